@@ -1,0 +1,12 @@
+module github.com/sqlrel/sqlrel
+
+go 1.26.0
+
+require (
+	github.com/DATA-DOG/go-sqlmock v1.5.2
+	github.com/Masterminds/semver/v3 v3.5.0
+	github.com/gofrs/flock v0.13.2
+	github.com/mattn/go-sqlite3 v1.14.55
+	golang.org/x/sys v0.51.0
+	pgregory.net/rapid v1.3.0
+)

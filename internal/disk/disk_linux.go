@@ -1,0 +1,27 @@
+package disk
+
+import (
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+// createClone creates a file, as a clone of src if it can and empty if not.
+func createClone(path string, src *os.File) (dst *os.File, cloned bool, err error) {
+	if dst, err = create(path); err != nil {
+		return nil, false, err
+	}
+	return dst, unix.IoctlFileClone(int(dst.Fd()), int(src.Fd())) == nil, nil
+}
+
+// startWriteback lets the disk work while the copy goes on. It is a hint: the
+// sync that follows is what counts.
+func startWriteback(f *os.File, offset, n int64) {
+	_ = unix.SyncFileRange(int(f.Fd()), offset, n, unix.SYNC_FILE_RANGE_WRITE)
+}
+
+// IsMountPoint reports whether something is known to be mounted at path.
+func IsMountPoint(path string) bool {
+	var stat unix.Statx_t
+	return unix.Statx(unix.AT_FDCWD, path, 0, 0, &stat) == nil && stat.Attributes&unix.STATX_ATTR_MOUNT_ROOT != 0
+}

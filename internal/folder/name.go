@@ -1,0 +1,107 @@
+package folder
+
+import (
+	"fmt"
+	"math"
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+// Style is a way of writing a version in a file's name.
+type Style int
+
+// The styles.
+const (
+	Semantic Style = iota // 1.4.0
+	Numbered              // 0007 or 20240131120000
+	Dated                 // 2024-01-31-120000 or 2024-01-31-120000-0002
+	Flyway                // V7 or V1_2
+)
+
+// A Name is what the name of a release's file or folder says. How names map to
+// versions is part of the format on disk: a change would orphan histories.
+type Name struct {
+	Version     [3]uint64
+	Description string
+	Style       Style
+	Prefix      string // the version as it is written
+}
+
+var styles = [...]*regexp.Regexp{
+	Semantic: regexp.MustCompile(`(?s)^((0|[1-9]\d*)\.(0|[1-9]\d*)\.(0|[1-9]\d*))(?:[_ ](.*))?$`),
+	Numbered: regexp.MustCompile(`(?s)^((\d+))()()(?:[_ ](.*)|[-.](\D.*))?$`),
+	Dated:    regexp.MustCompile(`(?s)^((\d{4}-\d\d-\d\d-\d{6})(?:-(\d+))?)()(?:_(.*))?$`),
+	Flyway:   regexp.MustCompile(`(?s)^([Vv](\d+)(?:[._](\d+))?(?:[._](\d+))?)(?:__(.*))?$`),
+}
+
+// ParseName reads a name that has no ".sql" or role suffix.
+func ParseName(stem string) (Name, bool) {
+	for style, pattern := range styles {
+		m := pattern.FindStringSubmatch(stem)
+		if m == nil {
+			continue
+		}
+		words := strings.ReplaceAll(strings.Join(m[5:], ""), "_", " ")
+		name := Name{Style: Style(style), Prefix: m[1], Description: strings.Trim(words, " .")}
+		for i, digits := range m[2:5] {
+			var err error
+			if name.Version[i], err = strconv.ParseUint("0"+strings.ReplaceAll(digits, "-", ""), 10, 64); err != nil {
+				return Name{}, false
+			}
+		}
+		return name, true
+	}
+	return Name{}, false
+}
+
+// String returns the version as x.y.z.
+func (n Name) String() string {
+	return fmt.Sprintf("%d.%d.%d", n.Version[0], n.Version[1], n.Version[2])
+}
+
+// UserVersion returns the number of a numbered release if SQLite's user_version
+// can hold it, and otherwise 0.
+func (n Name) UserVersion() int32 {
+	if n.Style != Numbered || n.Version[0] > math.MaxInt32 {
+		return 0
+	}
+	return int32(n.Version[0])
+}
+
+// A role is the part that a file plays in its release.
+type role int
+
+const (
+	migration role = iota
+	declaration
+	seed
+	down
+)
+
+var (
+	roles      = map[string]role{"migration": migration, "up": migration, "schema": declaration, "seed": seed, "down": down}
+	flywayUndo = regexp.MustCompile(`^[Uu]\d[\d._]*__`)
+)
+
+// cutSQL returns a file's name without ".sql", and whether it had it.
+func cutSQL(file string) (string, bool) {
+	i := len(file) - len(".sql")
+	if i < 0 || !strings.EqualFold(file[i:], ".sql") {
+		return file, false
+	}
+	return file[:i], true
+}
+
+// cutRole splits a stem such as "7_x.up" into "7_x" and its role.
+func cutRole(stem string) (string, role) {
+	if flywayUndo.MatchString(stem) {
+		return stem, down
+	}
+	if i := strings.LastIndexByte(stem, '.'); i >= 0 {
+		if r, ok := roles[strings.ToLower(stem[i+1:])]; ok {
+			return stem[:i], r
+		}
+	}
+	return stem, migration
+}

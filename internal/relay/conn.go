@@ -1,0 +1,204 @@
+// Package relay wraps a driver's connection for the few cases in which sqlrel
+// must stay between database/sql and the driver. Calls and errors pass through
+// unchanged, and so does every optional interface.
+package relay
+
+import (
+	"context"
+	"database/sql/driver"
+	"errors"
+	"sync"
+)
+
+// A Conn forwards to a driver's connection.
+type Conn struct {
+	OnQuery func(query string) // if set, is told of all SQL before the driver sees it
+	OnClose func() error       // if set, is called after the connection has closed
+
+	pool *Pool // may replace inner while the Conn is idle; nil if there is none
+
+	mu    sync.Mutex // guards against the pool; database/sql serializes all else
+	inner driver.Conn
+	stmts map[*stmt]driver.Stmt // those prepared on inner
+}
+
+var _ interface {
+	driver.Conn
+	driver.ConnBeginTx
+	driver.ConnPrepareContext
+	driver.ExecerContext
+	driver.QueryerContext
+	driver.NamedValueChecker
+	driver.Pinger
+	driver.SessionResetter
+	driver.Validator
+} = (*Conn)(nil)
+
+// Wrap returns a Conn that forwards to inner.
+func Wrap(inner driver.Conn) *Conn { return &Conn{inner: inner} }
+
+// acquire returns the driver's connection, which then stays in place until the
+// Conn is idle again.
+func (c *Conn) acquire(ctx context.Context) (driver.Conn, error) {
+	if c.pool != nil {
+		if err := c.pool.checkOut(ctx, c); err != nil {
+			return nil, err
+		}
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.inner == nil {
+		if c.pool == nil {
+			return nil, driver.ErrBadConn
+		}
+		inner, err := c.pool.Open()
+		if err != nil {
+			return nil, err
+		}
+		c.inner = inner
+	}
+	return c.inner, nil
+}
+
+func (c *Conn) acquireFor(ctx context.Context, query string) (driver.Conn, error) {
+	if c.OnQuery != nil {
+		c.OnQuery(query)
+	}
+	return c.acquire(ctx)
+}
+
+// disconnect closes the driver's connection.
+func (c *Conn) disconnect() error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.inner == nil {
+		return nil
+	}
+	for _, s := range c.stmts {
+		_ = s.Close() // SQLite keeps the file open while a statement lives
+	}
+	inner := c.inner
+	c.inner, c.stmts = nil, nil
+	return inner.Close()
+}
+
+// Unwrap returns the driver's own connection, for use inside sql.Conn.Raw. It
+// is nil if that cannot be opened.
+func (c *Conn) Unwrap() driver.Conn {
+	inner, _ := c.acquire(context.Background())
+	return inner
+}
+
+// Close implements driver.Conn.
+func (c *Conn) Close() error {
+	err := c.disconnect()
+	if c.pool != nil {
+		c.pool.forget(c)
+	}
+	if c.OnClose != nil {
+		if closeErr := c.OnClose(); err == nil {
+			err = closeErr
+		}
+	}
+	return err
+}
+
+// Prepare implements driver.Conn.
+func (c *Conn) Prepare(query string) (driver.Stmt, error) {
+	return c.PrepareContext(context.Background(), query)
+}
+
+// PrepareContext implements driver.ConnPrepareContext.
+func (c *Conn) PrepareContext(ctx context.Context, query string) (driver.Stmt, error) {
+	if c.OnQuery != nil {
+		c.OnQuery(query)
+	}
+	s := &stmt{conn: c, query: query}
+	if _, err := s.acquire(ctx); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// Begin implements driver.Conn.
+func (c *Conn) Begin() (driver.Tx, error) { return c.BeginTx(context.Background(), driver.TxOptions{}) }
+
+// BeginTx implements driver.ConnBeginTx.
+func (c *Conn) BeginTx(ctx context.Context, opts driver.TxOptions) (driver.Tx, error) {
+	inner, err := c.acquire(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if beginner, ok := inner.(driver.ConnBeginTx); ok {
+		return beginner.BeginTx(ctx, opts)
+	}
+	if opts != (driver.TxOptions{}) {
+		return nil, errors.New("sqlrel: the driver does not support transaction options")
+	}
+	return inner.Begin() //nolint:staticcheck // all that this driver has
+}
+
+// ExecContext implements driver.ExecerContext.
+func (c *Conn) ExecContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Result, error) {
+	inner, err := c.acquireFor(ctx, query)
+	if err != nil {
+		return nil, err
+	}
+	if execer, ok := inner.(driver.ExecerContext); ok {
+		return execer.ExecContext(ctx, query, args)
+	}
+	return nil, driver.ErrSkip
+}
+
+// QueryContext implements driver.QueryerContext.
+func (c *Conn) QueryContext(ctx context.Context, query string, args []driver.NamedValue) (driver.Rows, error) {
+	inner, err := c.acquireFor(ctx, query)
+	if err != nil {
+		return nil, err
+	}
+	if queryer, ok := inner.(driver.QueryerContext); ok {
+		return queryer.QueryContext(ctx, query, args)
+	}
+	return nil, driver.ErrSkip
+}
+
+// Ping implements driver.Pinger.
+func (c *Conn) Ping(ctx context.Context) error {
+	inner, err := c.acquire(ctx)
+	if pinger, ok := inner.(driver.Pinger); ok {
+		return pinger.Ping(ctx)
+	}
+	return err
+}
+
+// CheckNamedValue implements driver.NamedValueChecker.
+func (c *Conn) CheckNamedValue(value *driver.NamedValue) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if checker, ok := c.inner.(driver.NamedValueChecker); ok {
+		return checker.CheckNamedValue(value)
+	}
+	return driver.ErrSkip
+}
+
+// ResetSession implements driver.SessionResetter. database/sql calls it when it
+// takes a used connection from its pool.
+func (c *Conn) ResetSession(ctx context.Context) error {
+	inner, err := c.acquire(ctx)
+	if resetter, ok := inner.(driver.SessionResetter); ok {
+		return resetter.ResetSession(ctx)
+	}
+	return err
+}
+
+// IsValid implements driver.Validator. database/sql calls it when it puts a
+// connection back, after its transaction and rows have ended.
+func (c *Conn) IsValid() bool {
+	if c.pool != nil {
+		defer c.pool.checkIn(c)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	validator, ok := c.inner.(driver.Validator)
+	return !ok || validator.IsValid()
+}
