@@ -1,0 +1,255 @@
+package schema
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/sqlrel/sqlrel/internal/fault"
+	"github.com/sqlrel/sqlrel/internal/sqldb"
+	"github.com/sqlrel/sqlrel/internal/sqltext"
+)
+
+// A Change brings a database to a declared schema. It leaves alone the tables
+// that Want lacks, and the objects that neither it nor the last of Earlier has.
+type Change struct {
+	Want        *Schema
+	Earlier     []*Schema // the schemas declared before, oldest first
+	AllowUnsafe bool
+
+	// Set by Apply, as far as it got.
+	Plan       Plan
+	Risks      []string // ways in which the plan could lose data
+	Undeclared []string // tables that were declared last time and are left alone now
+}
+
+// Apply works out the change and makes it. If it fails, nothing has changed.
+func (c *Change) Apply(ctx context.Context, q sqldb.Querier) error {
+	live, err := Read(ctx, q)
+	if err != nil {
+		return err
+	}
+	e, err := newEditor(ctx, q, live)
+	if err != nil {
+		return err
+	}
+	err = e.atomically(ctx, func() error { return c.apply(ctx, e) })
+	if err != nil && len(c.Plan) > 0 {
+		return fmt.Errorf("%w\nthe plan was:\n  %s", err, strings.ReplaceAll(strings.TrimSpace(c.Plan.String()), "\n", "\n  "))
+	}
+	return err
+}
+
+// apply renames columns first, since SQLite then rewrites all that refers to
+// them, and plans the rest from the result.
+func (c *Change) apply(ctx context.Context, e *editor) error {
+	live := e.before
+	if err := c.planRenames(e); err != nil {
+		return err
+	}
+	if len(c.Plan) > 0 {
+		err := c.Plan.run(ctx, e.q)
+		if err == nil {
+			live, err = Read(ctx, e.q)
+		}
+		if err != nil {
+			return err
+		}
+		e.tables = append(e.tables, live.Tables...)
+	}
+	rest, err := c.planRest(e, live)
+	if err != nil {
+		return err
+	}
+	if c.Plan = append(c.Plan, rest...); len(c.Plan) == 0 {
+		return nil
+	}
+	if len(c.Risks) > 0 && !c.AllowUnsafe {
+		return fault.Errorf(fault.ErrUnsafe, "the declared schema could lose data:\n  %s\nif that is meant, set AllowUnsafe, or start the file with \"-- sqlrel: allow_unsafe\"", strings.Join(c.Risks, "\n  "))
+	}
+	if err := rest.run(ctx, e.q); err != nil {
+		return err
+	}
+	if err := e.checkDependents(ctx); err != nil {
+		return err
+	}
+	return c.checkArrival(ctx, e.q)
+}
+
+// last returns the schema that was declared last, which may be empty.
+func (c *Change) last() *Schema {
+	if len(c.Earlier) == 0 {
+		return new(Schema)
+	}
+	return c.Earlier[len(c.Earlier)-1]
+}
+
+// planRenames matches tables and columns, which also tells the risks.
+func (c *Change) planRenames(e *editor) error {
+	var added []string
+	for _, want := range c.Want.Tables {
+		live := e.before.Table(want.Name)
+		switch {
+		case live == nil:
+			added = append(added, want.Name)
+		case live.virtual == nil && want.virtual == nil:
+			m, err := matchColumns(live, want, declarations(c.Earlier, want.Name))
+			if err != nil {
+				return err
+			}
+			c.Risks, c.Plan = append(c.Risks, m.risks()...), append(c.Plan, m.renames()...)
+		case live.options() != want.options():
+			c.Risks = append(c.Risks, "virtual table "+want.Name+" changes, and comes back empty")
+		}
+	}
+	for _, t := range e.before.Tables {
+		switch {
+		case c.displaces(t):
+			c.Risks = append(c.Risks, "table "+t.Name+" would be dropped, since a view or index takes its name")
+		case c.Want.Table(t.Name) == nil && c.last().Table(t.Name) != nil:
+			c.Undeclared = append(c.Undeclared, t.Name)
+		}
+	}
+	if len(added) > 0 && len(c.Undeclared) > 0 {
+		c.Risks = append(c.Risks, fmt.Sprintf("table %s goes while %s comes, and its rows would stay behind; if that is a rename, do it with ALTER TABLE in a release of its own",
+			strings.Join(c.Undeclared, ", "), strings.Join(added, ", ")))
+	}
+	if len(c.Plan) > 0 && len(e.health) > 0 {
+		// A view that a rename breaks would stop it, though it is about to be
+		// replaced. With writable_schema it does not; checkDependents judges.
+		c.Plan = e.with("writable_schema", c.Plan)
+	}
+	return nil
+}
+
+func (c *Change) displaces(t *Table) bool {
+	return c.Want.object(KindView, t.Name) != nil || c.Want.object(KindIndex, t.Name) != nil
+}
+
+// planRest plans the change of a schema whose columns match by name.
+func (c *Change) planRest(e *editor, live *Schema) (Plan, error) {
+	plan, kept, restore := c.planDrops(live)
+	// DROP COLUMN refuses to run while any view or trigger is broken, as one may
+	// be after a rename, or while a view or table that it reads is away.
+	intact := len(c.Plan) == 0 && len(kept.Tables) == len(live.Tables) && kept.count(KindView) == live.count(KindView)
+	for _, err := range e.health {
+		intact = intact && err == nil
+	}
+	canDrop := intact || len(kept.Objects) == kept.count(KindIndex)
+	var refill Plan
+	for _, want := range c.Want.Tables {
+		old := kept.Table(want.Name)
+		if old == nil {
+			plan = append(plan, Step{SQL: want.SQL, table: want.Name})
+			if want.virtual != nil && want.virtual.content != "" {
+				refill = append(refill, want.refill()) // or its triggers would corrupt it
+			}
+			continue
+		}
+		steps, ok := alterInPlace(old, want, e.foreignKeys, canDrop, kept)
+		if !ok {
+			var err error
+			if steps, err = (&Rebuild{Old: old, New: want, schema: kept, fills: true}).plan(e); err != nil {
+				return nil, err
+			}
+		}
+		plan = append(plan, steps...)
+	}
+	for _, o := range c.Want.Objects {
+		if kept.object(o.Kind, o.Name) == nil {
+			plan = append(plan, Step{SQL: o.SQL, table: o.String()})
+		}
+	}
+	return slices.Concat(plan, restore, refill), nil
+}
+
+// planDrops drops what has changed beyond altering or is no longer declared. It
+// returns what is left, and the steps that put back other tools' triggers on
+// the views that are replaced.
+func (c *Change) planDrops(live *Schema) (drops Plan, kept *Schema, restore Plan) {
+	kept = new(Schema)
+	var gone []string // tables and views
+	for _, o := range live.Objects {
+		want := c.Want.object(o.Kind, o.Name)
+		if want == nil && c.last().object(o.Kind, o.Name) == nil || want != nil && live.canonical(o) == c.Want.canonical(want) {
+			kept.Objects = append(kept.Objects, o)
+			continue
+		}
+		drops = append(drops, Step{SQL: o.drop(), table: o.String()})
+		if o.Kind == KindView {
+			gone = append(gone, o.Name)
+		}
+	}
+	for _, t := range live.Tables {
+		want := c.Want.Table(t.Name)
+		if c.displaces(t) || want != nil && (t.virtual != nil || want.virtual != nil) && t.options() != want.options() {
+			drops, gone = append(drops, Step{SQL: "DROP TABLE " + qualified(t.Name), table: t.Name}), append(gone, t.Name)
+		} else {
+			kept.Tables = append(kept.Tables, t)
+		}
+	}
+	kept.Objects = slices.DeleteFunc(kept.Objects, func(o *Object) bool {
+		goesAlong := o.Kind != KindView && containsName(gone, o.On)
+		if goesAlong && live.Table(o.On) == nil && c.Want.object(KindView, o.On) != nil && c.Want.object(o.Kind, o.Name) == nil {
+			restore = append(restore, Step{SQL: o.SQL, table: o.String()})
+		}
+		return goesAlong
+	})
+	return drops, kept, restore
+}
+
+// alterInPlace returns the ALTER TABLE statements that turn old into want, if
+// there are such and they work whatever rows the table has.
+func alterInPlace(old, want *Table, foreignKeys, canDrop bool, kept *Schema) (Plan, bool) {
+	added := slices.DeleteFunc(slices.Clone(want.Columns), func(c *Column) bool { return old.Column(c.Name) != nil })
+	dropped := slices.DeleteFunc(slices.Clone(old.Columns), func(c *Column) bool { return want.Column(c.Name) != nil })
+	changed := slices.ContainsFunc(old.Columns, func(c *Column) bool {
+		return want.Column(c.Name) != nil && want.Column(c.Name).canonical() != c.canonical()
+	})
+	if changed || old.options() != want.options() || !slices.Equal(old.constraintTexts(dropped), want.constraintTexts(added)) {
+		return nil, false
+	}
+	var texts []string
+	for _, c := range added {
+		refers := foreignKeys && c.Default != "" && sqltext.Tokenize(c.sql).Has("REFERENCES")
+		if !want.standsAlone(c, added) || c.stored || c.varies || refers || c.NotNull && c.Default == "" && !c.generated {
+			return nil, false
+		}
+		texts = append(texts, "ALTER TABLE "+qualified(old.Name)+" ADD COLUMN "+c.sql)
+	}
+	for _, c := range dropped {
+		// A rebuild explains better than ALTER what still names the column.
+		named := slices.ContainsFunc(kept.Objects, func(o *Object) bool {
+			return o.body.Mentions(c.Name) && (o.Kind != KindIndex || sqltext.SameName(o.On, old.Name))
+		})
+		if !canDrop || named || !old.standsAlone(c, dropped) {
+			return nil, false
+		}
+		texts = append(texts, "ALTER TABLE "+qualified(old.Name)+" DROP COLUMN "+sqltext.Quote(c.Name))
+	}
+	return statements(old.Name, texts...), true
+}
+
+// standsAlone reports whether a column is no key, does not hide the rowid, and
+// is computed from, or checked against, none of the others that come or go with it.
+func (t *Table) standsAlone(c *Column, others []*Column) bool {
+	return !containsName(rowidNames, c.Name) &&
+		!slices.ContainsFunc(t.constraints, func(k constraint) bool { return k.key && k.column == c }) &&
+		!slices.ContainsFunc(others, func(other *Column) bool { return other != c && c.expression.Mentions(other.Name) })
+}
+
+// checkArrival fails unless all that was declared is now there, as declared.
+func (c *Change) checkArrival(ctx context.Context, q sqldb.Querier) error {
+	live, err := Read(ctx, q)
+	if err != nil {
+		return err
+	}
+	off, _ := Compare(live, c.Want).Split(func(d Difference) bool {
+		return d.Missing || d.Kind == KindColumn || d.Kind == KindConstraint
+	})
+	if len(off) > 0 {
+		return fault.Errorf(fault.ErrDrift, "the plan did not reach the declared schema:%s\nmake this change in a MigrationSQL release", off)
+	}
+	return nil
+}

@@ -1,0 +1,221 @@
+package schema
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/sqlrel/sqlrel/internal/fault"
+	"github.com/sqlrel/sqlrel/internal/sqldb"
+	"github.com/sqlrel/sqlrel/internal/sqltext"
+)
+
+// An editor knows a database as it was before a change, and so can tell what
+// the change has broken. SQLite itself notices only when a view or trigger is
+// next used, or never.
+type editor struct {
+	q           sqldb.Querier
+	before      *Schema
+	tables      []*Table         // those of before, and the same after any renaming of columns
+	health      map[string]error // of each view, trigger and full-text index
+	foreignKeys bool
+	pragmas     map[string]bool // that plans switch on for a while
+}
+
+func newEditor(ctx context.Context, q sqldb.Querier, before *Schema) (*editor, error) {
+	e := &editor{q: q, before: before, tables: slices.Clone(before.Tables), health: before.health(ctx, q), pragmas: map[string]bool{}}
+	for _, name := range []string{"foreign_keys", "legacy_alter_table", "writable_schema"} {
+		on, err := sqldb.Value[bool](ctx, q, "PRAGMA "+name)
+		if err != nil {
+			return nil, err
+		}
+		e.pragmas[name] = on
+	}
+	e.foreignKeys = e.pragmas["foreign_keys"]
+	return e, nil
+}
+
+// with returns plan with a pragma switched on around it.
+func (e *editor) with(pragma string, plan Plan) Plan {
+	if e.pragmas[pragma] {
+		return plan
+	}
+	return slices.Concat(statements(pragma, "PRAGMA "+pragma+" = ON"), plan, statements(pragma, "PRAGMA "+pragma+" = OFF"))
+}
+
+// atomically runs fn, and undoes what it did if it fails.
+func (e *editor) atomically(ctx context.Context, fn func() error) error {
+	if err := sqldb.Exec(ctx, e.q, "SAVEPOINT sqlrel_edit"); err != nil {
+		return err
+	}
+	err := fn()
+	if err == nil {
+		return sqldb.Exec(ctx, e.q, "RELEASE sqlrel_edit")
+	}
+	undo := []string{"ROLLBACK TO sqlrel_edit", "RELEASE sqlrel_edit"}
+	for _, name := range []string{"legacy_alter_table", "writable_schema"} {
+		undo = append(undo, fmt.Sprintf("PRAGMA %s = %t", name, e.pragmas[name]))
+	}
+	// This fails only if the cause has already ended the whole transaction.
+	_ = sqldb.Exec(context.WithoutCancel(ctx), e.q, undo...)
+	return err
+}
+
+// checkDependents fails if the change has broken something that worked, or left
+// something naming a column that is gone.
+func (e *editor) checkDependents(ctx context.Context) error {
+	after, err := Read(ctx, e.q)
+	if err != nil {
+		return err
+	}
+	var changed []string
+	for _, old := range e.tables {
+		now := after.Table(old.Name)
+		if now == nil || now.SQL == old.SQL {
+			continue
+		}
+		if !slices.Contains(changed, now.Name) {
+			changed = append(changed, now.Name)
+		}
+		for _, c := range old.Columns {
+			if now.virtual == nil && now.Column(c.Name) == nil {
+				if err := e.checkUnused(ctx, after, now, c.Name); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	health := after.health(ctx, e.q)
+	for _, name := range slices.Sorted(maps.Keys(health)) {
+		if was, existed := e.health[name]; existed && was == nil && health[name] != nil {
+			return fault.Errorf(fault.ErrUnsafe, "changing %s would break %s: %w; change or drop it as well", strings.Join(changed, ", "), name, health[name])
+		}
+	}
+	return ctx.Err()
+}
+
+// health compiles each view, trigger and full-text index, and returns the
+// outcomes by name. Triggers on the same event share theirs.
+func (s *Schema) health(ctx context.Context, q sqldb.Querier) map[string]error {
+	health := map[string]error{}
+	compile := func(statement string) error {
+		rows, err := q.QueryContext(ctx, "EXPLAIN "+statement)
+		if err != nil {
+			return err
+		}
+		defer rows.Close()
+		rows.Next()
+		return rows.Err()
+	}
+	for _, o := range s.Objects {
+		switch on := qualified(o.On); {
+		case o.Kind == KindView:
+			health[o.String()] = compile("SELECT * FROM " + qualified(o.Name))
+		case o.event == "insert":
+			health[o.String()] = compile("INSERT INTO " + on + " DEFAULT VALUES")
+		case o.event == "delete":
+			health[o.String()] = compile("DELETE FROM " + on)
+		case o.event == "update":
+			columns, err := sqldb.Column[string](ctx, q, "SELECT name FROM pragma_table_info("+sqltext.QuoteString(o.On)+", 'main')")
+			if sets := o.settable(columns); err == nil && len(sets) > 0 {
+				err = compile("UPDATE " + on + " SET " + strings.Join(sets, " = NULL, ") + " = NULL")
+			}
+			health[o.String()] = err
+		}
+	}
+	for _, t := range s.Tables {
+		if v := t.virtual; v != nil && v.content != "" {
+			health["full-text index "+t.Name] = compile("SELECT " + strings.Join(append(quoteStrict(v.reads), "1"), ", ") + " FROM " + qualified(v.content))
+		}
+	}
+	return health
+}
+
+// settable returns the columns to set in order to fire an update trigger.
+func (o *Object) settable(columns []string) []string {
+	if watched := sqltext.Tokenize(o.opening); watched.Has("OF") && !watched.At(len(watched)-1).Is("UPDATE") {
+		columns = slices.DeleteFunc(columns, func(name string) bool { return !watched.Mentions(name) })
+	}
+	return quoteStrict(columns)
+}
+
+func quoteStrict(names []string) []string {
+	quoted := make([]string, len(names))
+	for i, name := range names {
+		quoted[i] = sqltext.QuoteStrict(name)
+	}
+	return quoted
+}
+
+// checkUnused fails if anything still names a removed column in a way that
+// compiles all the same: in double quotes, which now make a string; in UPDATE
+// OF; or in a subquery, where it now means an outer table's column.
+func (e *editor) checkUnused(ctx context.Context, after *Schema, t *Table, column string) error {
+	var users []string
+	if sqltext.Tokenize(t.SQL).Mentions(column) {
+		users = append(users, itself)
+	}
+	for _, o := range after.Objects {
+		// A rowid's name is one that SQLite will not rename, so the text must do.
+		if ts := sqltext.Tokenize(o.SQL); ts.Mentions(column) && (ts.Mentions(t.Name) || !containsName(rowidNames, column)) {
+			users = append(users, o.String())
+		}
+	}
+	if len(users) > 0 && !containsName(rowidNames, column) {
+		var err error
+		if users, err = e.probe(ctx, t, column); err != nil {
+			return fmt.Errorf("table %s: looking for uses of column %s: %w", t.Name, column, err)
+		}
+	}
+	if len(users) == 0 {
+		return nil
+	}
+	return fault.Errorf(fault.ErrUnsafe, "table %s loses column %s, which is still named by %s; change or drop that as well", t.Name, column, strings.Join(users, ", "))
+}
+
+const itself = "its own definition"
+
+var errProbed = errors.New("probe finished")
+
+// probe asks SQLite what would refer to a column if it were there. It puts the
+// column back, renames it twice, and sees which definitions the second renaming
+// rewrites; then it undoes all that.
+func (e *editor) probe(ctx context.Context, t *Table, column string) (users []string, err error) {
+	const first, second = "_sqlrel_probe1", "_sqlrel_probe2"
+	alter := "ALTER TABLE " + qualified(t.Name)
+	var once, twice *Schema
+	rename := func(from, to string) (*Schema, error) {
+		if err := sqldb.Exec(ctx, e.q, alter+" RENAME COLUMN "+sqltext.Quote(from)+" TO "+to); err != nil {
+			return nil, err
+		}
+		return Read(ctx, e.q)
+	}
+	err = e.atomically(ctx, func() (err error) {
+		// With writable_schema, ALTER passes over definitions that are broken.
+		if err := sqldb.Exec(ctx, e.q, "PRAGMA writable_schema = ON", alter+" ADD COLUMN "+sqltext.Quote(column)+" ANY"); err != nil {
+			return err
+		}
+		if once, err = rename(column, first); err != nil {
+			return err
+		}
+		if twice, err = rename(first, second); err != nil {
+			return err
+		}
+		return errProbed
+	})
+	if !errors.Is(err, errProbed) {
+		return nil, err
+	}
+	if strings.Count(once.Table(t.Name).SQL, first) > 1 {
+		users = append(users, itself)
+	}
+	for _, o := range once.Objects {
+		if o.SQL != twice.object(o.Kind, o.Name).SQL {
+			users = append(users, o.String())
+		}
+	}
+	return users, nil
+}

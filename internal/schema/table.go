@@ -1,0 +1,136 @@
+package schema
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/sqlrel/sqlrel/internal/sqltext"
+)
+
+// A Table is an ordinary or a virtual table.
+type Table struct {
+	Name    string
+	SQL     string
+	Columns []*Column
+	Strict  bool
+
+	withoutRowid  bool
+	autoincrement bool
+	primaryKey    []string
+	alias         *Column // the INTEGER PRIMARY KEY, which is the rowid
+	constraints   []constraint
+	parents       []string // the tables that its foreign keys refer to
+	bodyPos       int      // offset in SQL of what follows the name
+	virtual       *virtualTable
+}
+
+// A Column is a column of an ordinary table.
+type Column struct {
+	Name    string
+	Type    string // canonical
+	NotNull bool
+	Default string // an SQL expression; "" if it is NULL
+
+	sql        string // the definition as written
+	number     int    // from /* n=2 */ in a declared schema, or 0
+	traits     string // canonical: NOT NULL, DEFAULT, COLLATE and AS
+	generated  bool
+	stored     bool           // generated and stored
+	varies     bool           // Default is not a constant
+	afterName  int            // offset in the table's SQL
+	expression sqltext.Tokens // its CHECK and AS expressions
+}
+
+// A constraint is a key, a foreign key or a check. Its canonical text is the
+// same whether it was written on a column or on the table.
+type constraint struct {
+	text   string
+	column *Column // on which it was written, or nil
+	key    bool    // PRIMARY KEY or UNIQUE
+}
+
+type virtualTable struct {
+	module    string
+	arguments string   // canonical
+	content   string   // of a full-text index: the table that it indexes
+	reads     []string // and the columns that it reads there
+}
+
+// Column returns the column of that name, or nil.
+func (t *Table) Column(name string) *Column {
+	return find(t.Columns, func(c *Column) bool { return sqltext.SameName(c.Name, name) })
+}
+
+func (c *Column) canonical() string { return strings.TrimSpace(c.Type + c.traits) }
+
+// options returns the canonical text of what applies to the whole table.
+func (t *Table) options() string {
+	if t.virtual != nil {
+		return "virtual, using " + t.virtual.module + "(" + t.virtual.arguments + ")"
+	}
+	text := "with rowid"
+	if t.withoutRowid {
+		text = "without rowid"
+	} else if t.alias != nil {
+		text += " as " + canonicalName(t.alias.Name)
+	}
+	if t.Strict {
+		text += ", strict"
+	}
+	return text
+}
+
+// constraintTexts returns the table's constraints in order, without those
+// written on the given columns.
+func (t *Table) constraintTexts(except []*Column) []string {
+	var texts []string
+	for _, c := range t.constraints {
+		if !slices.Contains(except, c.column) {
+			texts = append(texts, c.text)
+		}
+	}
+	slices.Sort(texts)
+	return slices.Compact(texts)
+}
+
+var rowidNames = []string{"rowid", "_rowid_", "oid"}
+
+// rowid returns a name for the rowid that no column hides, or "".
+func (t *Table) rowid() string {
+	for _, name := range rowidNames {
+		if !t.withoutRowid && t.Column(name) == nil {
+			return name
+		}
+	}
+	return ""
+}
+
+// Affinity is how a column converts the values stored in it.
+type Affinity int
+
+// The affinities. Moving from one to a later one keeps what a value means.
+const (
+	Integer Affinity = iota
+	Numeric
+	Real
+	Text
+	None
+)
+
+// Affinity returns the affinity of one of the table's columns.
+func (t *Table) Affinity(c *Column) Affinity {
+	has := func(parts ...string) bool {
+		return slices.ContainsFunc(parts, func(part string) bool { return strings.Contains(sqltext.Fold(c.Type), part) })
+	}
+	switch {
+	case has("int"):
+		return Integer
+	case has("char", "clob", "text"):
+		return Text
+	case has("blob"), c.Type == "", c.Type == "any" && t.Strict:
+		return None
+	case has("real", "floa", "doub"):
+		return Real
+	}
+	return Numeric
+}
