@@ -1,0 +1,148 @@
+package sqlrel
+
+import (
+	"database/sql/driver"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/mattn/go-sqlite3"
+
+	"github.com/sqlrel/sqlrel/internal/fault"
+)
+
+// Config says how a connector works. The zero value is ready. A DSN parameter,
+// where one is named, wins over its field.
+type Config struct {
+	// Registry holds the releases. The default is [DefaultRegistry].
+	// rel_registry=NAME selects a [Named] one.
+	Registry *Registry
+	// Target is the registered version to stop at (rel_target).
+	Target string
+	// Keep is how many database files an upgrade keeps; 0 keeps all (rel_keep).
+	Keep int
+	// Adopt is the version of a plain SQLite file at the path: "default" for
+	// none, a registered version, or "auto" for what the file's version table
+	// says (rel_adopt). It does nothing if there is no such file.
+	Adopt string
+	// Manual makes connecting never upgrade or create; only Migrate does
+	// (rel_manual).
+	Manual bool
+	// AllowNewer opens a database that is ahead of the registry, with a warning
+	// (rel_allow_newer).
+	AllowNewer bool
+	// Dev allows DevRelease, and Rollback under a live pool (rel_dev). It wraps
+	// each connection; the wrapper's Unwrap() driver.Conn gives the driver's own.
+	Dev bool
+	// LockTimeout is how long to wait for others to close the database. The
+	// default is 10 seconds (rel_lock_timeout).
+	LockTimeout time.Duration
+	// Driver opens every connection, sqlrel's own too. The default is
+	// &sqlite3.SQLiteDriver{}.
+	Driver driver.Driver
+	// Logger gets warnings and an account of each change. If it is nil, warnings
+	// go to slog.Default and nothing else is logged.
+	Logger *slog.Logger
+	// Progress is called often enough to draw a bar. It must not use the
+	// connector or its pool.
+	Progress func(Progress)
+}
+
+// Progress is how far a phase of the work has come.
+type Progress struct {
+	Phase       string // "wait", "copy", "apply", "check" or "publish"
+	Version     string // that is being worked on, if any
+	Done, Total int64  // in bytes; Total is 0 if it is not known
+}
+
+const (
+	adoptAuto          = "auto"
+	defaultLockTimeout = 10 * time.Second
+)
+
+// resolve returns the configuration with a DSN's options and the defaults applied.
+func (cfg Config) resolve(options url.Values) (Config, error) {
+	if cfg.LockTimeout == 0 {
+		cfg.LockTimeout = defaultLockTimeout
+	}
+	if cfg.Driver == nil {
+		cfg.Driver = &sqlite3.SQLiteDriver{}
+	}
+	setters := map[string]func(string) error{
+		"rel_registry":     into(&cfg.Registry, lookUpRegistry),
+		"rel_target":       into(&cfg.Target, verbatim),
+		"rel_keep":         into(&cfg.Keep, parseCount),
+		"rel_adopt":        into(&cfg.Adopt, verbatim),
+		"rel_manual":       into(&cfg.Manual, parseSwitch),
+		"rel_allow_newer":  into(&cfg.AllowNewer, parseSwitch),
+		"rel_dev":          into(&cfg.Dev, parseSwitch),
+		"rel_lock_timeout": into(&cfg.LockTimeout, time.ParseDuration),
+	}
+	for key := range options {
+		set := setters[key]
+		if set == nil {
+			return cfg, fault.Errorf(ErrInvalid, "unknown DSN parameter %s; sqlrel's are %s", key, strings.Join(slices.Sorted(maps.Keys(setters)), ", "))
+		}
+		if err := set(options.Get(key)); err != nil {
+			return cfg, fault.Errorf(ErrInvalid, "bad DSN parameter %s=%s: %w", key, options.Get(key), err)
+		}
+	}
+	return cfg, cfg.validate()
+}
+
+func (cfg Config) validate() error {
+	if cfg.Keep < 0 {
+		return fault.Errorf(ErrInvalid, "Keep (rel_keep) is %d; give the number of database files to keep, or 0 for all", cfg.Keep)
+	}
+	if cfg.LockTimeout < 0 {
+		return fault.Errorf(ErrInvalid, "LockTimeout (rel_lock_timeout) is %s; it cannot be negative", cfg.LockTimeout)
+	}
+	if _, err := parseVersion(cfg.Target); cfg.Target != "" && err != nil {
+		return fmt.Errorf("the target (rel_target): %w", err)
+	}
+	if _, err := parseRecorded(cfg.Adopt); cfg.Adopt != "" && cfg.Adopt != adoptAuto && err != nil {
+		return fault.Errorf(ErrInvalid, "Adopt (rel_adopt) is %q; give default, auto or a version such as 1.4.0", cfg.Adopt)
+	}
+	return nil
+}
+
+func into[T any](field *T, parse func(string) (T, error)) func(string) error {
+	return func(text string) (err error) {
+		*field, err = parse(text)
+		return err
+	}
+}
+
+func verbatim(text string) (string, error) { return text, nil }
+
+func parseCount(text string) (int, error) {
+	n, err := strconv.Atoi(text)
+	if err != nil {
+		return 0, errors.New("give a whole number")
+	}
+	return n, nil
+}
+
+// parseSwitch takes the same words as go-sqlite3's own parameters.
+func parseSwitch(text string) (bool, error) {
+	switch strings.ToLower(text) {
+	case "1", "true", "yes", "on":
+		return true, nil
+	case "0", "false", "no", "off":
+		return false, nil
+	}
+	return false, errors.New("give 1 or 0")
+}
+
+func lookUpRegistry(name string) (*Registry, error) {
+	if r, ok := namedRegistries.Load(name); ok {
+		return r.(*Registry), nil
+	}
+	return nil, fmt.Errorf("nothing has called sqlrel.Named(%q); check the name, and import the package that does", name)
+}

@@ -1,0 +1,62 @@
+package sqlrel_test
+
+import (
+	"context"
+	"database/sql"
+	"testing"
+
+	"github.com/sqlrel/sqlrel"
+	. "github.com/sqlrel/sqlrel/internal/sqltest"
+)
+
+const (
+	shelves = `CREATE TABLE shelf (id INTEGER PRIMARY KEY);
+		CREATE TABLE jar (s REFERENCES shelf ON DELETE CASCADE); CREATE TABLE tag (s REFERENCES shelf ON DELETE SET NULL);
+		INSERT INTO shelf VALUES (1); INSERT INTO jar VALUES (1); INSERT INTO tag VALUES (1);`
+	rebuildShelf = `CREATE TABLE s2 (id INTEGER PRIMARY KEY, h INT); INSERT INTO s2 (id) SELECT id FROM shelf; DROP TABLE shelf; ALTER TABLE s2 RENAME TO shelf;`
+	jarsAndTags  = `SELECT (SELECT count(*) FROM jar), (SELECT s FROM tag)`
+)
+
+func TestRebuildingAParentKeepsItsChildren(t *testing.T) {
+	for _, script := range []string{
+		rebuildShelf,
+		`PRAGMA foreign_keys = ON;` + rebuildShelf,
+		`COMMIT; PRAGMA foreign_keys = ON; BEGIN;` + rebuildShelf + `COMMIT`,
+		`BEGIN; PRAGMA foreign_keys = OFF; PRAGMA defer_foreign_keys = ON;` + rebuildShelf + `COMMIT`,
+	} {
+		WantRows(t, newApp(t).open("?_fk=1", releases(shelves, script)...), jarsAndTags, "1|1")
+	}
+}
+
+func TestCascadesFireOnlyOnRequest(t *testing.T) {
+	a := newApp(t)
+	list := releases(shelves, `DELETE FROM shelf`, ";")
+	WantErr(t, a.start("?_fk=1", list...), sqlrel.ErrForeignKey, "release 2.0.0", "jar(s) -> shelf", "rowid 1: s = 1", "ForeignKeys")
+	Equal(t, a.status().Version, "")
+
+	list[1].ForeignKeys = true
+	WantRows(t, a.open("", list...), jarsAndTags, "0|NULL")
+
+	list[1].MigrationSQL = `PRAGMA foreign_keys = OFF;` + rebuildShelf + `PRAGMA foreign_keys = ON`
+	WantRows(t, newApp(t).open("", list...), jarsAndTags, "1|1")
+	list[1].MigrationSQL = `INSERT INTO jar VALUES (2)`
+	WantErr(t, newApp(t).start("", list...), sqlrel.ErrForeignKey)
+}
+
+func TestWhatAFuncBreaksIsFound(t *testing.T) {
+	a := newApp(t)
+	a.write(`INSERT INTO tag VALUES (9)`, releases(shelves)...)
+	insert := func(s int) sqlrel.Release {
+		return withFunc("2.0.0", func(ctx context.Context, tx *sql.Tx) error {
+			stmt, err := tx.PrepareContext(ctx, `INSERT INTO tag VALUES (?)`)
+			Must(t, err)
+			defer stmt.Close()
+			_, err = stmt.ExecContext(ctx, s)
+			return err
+		})
+	}
+	WantErr(t, a.start("", releases(shelves)[0], insert(8)), sqlrel.ErrForeignKey, "1 row(s)", "s = 8")
+	_, err := a.connector("", a.config(releases(shelves)[0], insert(1))).DryRun(t.Context())
+	Must(t, err)
+	Must(t, a.start("", releases(shelves)[0], insert(1)))
+}

@@ -1,0 +1,119 @@
+package sqlrel_test
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/sqlrel/sqlrel"
+	. "github.com/sqlrel/sqlrel/internal/sqltest"
+)
+
+func TestDamageIsRefusedAndChangesNoByte(t *testing.T) {
+	active := func(a *app) string { return a.in("2.0.0", "db.sqlite3") }
+	metadata := func(statement string) func(*app) {
+		return func(a *app) { inFile(a, a.in("release.sqlite3"), statement) }
+	}
+	for name, damage := range map[string]func(a *app){
+		"active file missing":   func(a *app) { Must(a, os.Remove(active(a))) },
+		"active folder missing": func(a *app) { Must(a, os.RemoveAll(a.in("2.0.0"))) },
+		"active file empty":     func(a *app) { writeFile(a, active(a), "") },
+		"active file garbage":   func(a *app) { writeFile(a, active(a), shelves+shelves) },
+		"active file made anew": func(a *app) { writeFile(a, active(a), ""); inFile(a, active(a), `PRAGMA user_version = 1`) },
+		"active file is older":  func(a *app) { writeFile(a, active(a), readFile(a, a.in("1.0.0", "db.sqlite3"))) },
+		"active folder is a link": func(a *app) {
+			Must(a, errors.Join(os.Rename(a.in("2.0.0"), a.path+".outside"), os.Symlink(a.path+".outside", a.in("2.0.0"))))
+		},
+		"metadata missing": func(a *app) { Must(a, os.Remove(a.in("release.sqlite3"))) },
+		"metadata and locks missing": func(a *app) {
+			Must(a, errors.Join(os.Remove(a.in("release.sqlite3")), os.Remove(a.in(".gate")), os.Remove(a.in(".use"))))
+		},
+		"metadata missing after a commit that was not cleaned up": func(a *app) {
+			writeFile(a, a.in(".staging", "intent.json"), `{"add":["default","1.0.0","2.0.0"]}`)
+			Must(a, os.Remove(a.in("release.sqlite3")))
+		},
+		"metadata empty":          func(a *app) { writeFile(a, a.in("release.sqlite3"), "") },
+		"metadata garbage":        func(a *app) { writeFile(a, a.in("release.sqlite3"), shelves+shelves) },
+		"metadata half written":   func(a *app) { writeFile(a, a.in("release.sqlite3-journal"), "hot") },
+		"metadata without rows":   metadata(`DELETE FROM release`),
+		"metadata is older":       metadata(`DELETE FROM release WHERE version = '2.0.0'`),
+		"metadata out of order":   metadata(`UPDATE release SET id = 9 WHERE version = '1.0.0'`),
+		"metadata points outside": metadata(`UPDATE release SET version = '../outside' WHERE version = '2.0.0'`),
+		"unknown version":         func(a *app) { writeFile(a, a.in("3.0.0", "db.sqlite3"), "somebody's") },
+	} {
+		t.Run(name, func(t *testing.T) {
+			a := newApp(t)
+			Must(t, a.start("", notes[:2]...))
+			damage(a)
+			defer a.unchanged()()
+			WantErr(t, a.start("", notes[:2]...), sqlrel.ErrCorrupt)
+			WantErr(t, a.start("?rel_keep=1", notes...), sqlrel.ErrCorrupt)
+			WantErr(t, a.tool().Prune(t.Context(), 1), sqlrel.ErrCorrupt)
+			WantErr(t, a.tool().Export(t.Context(), a.path+".out"), sqlrel.ErrCorrupt)
+		})
+	}
+}
+
+func TestWhatIsNotSqlrelsIsLeftAlone(t *testing.T) {
+	a := newApp(t)
+	foreign := []string{"lost+found/x", ".DS_Store", "1.0.0.bak/db.sqlite3", "default", "../victim/x"}
+	for _, name := range foreign {
+		writeFile(t, a.in(name), "theirs")
+	}
+	Must(t, a.start("", notes[0]))
+	writeFile(t, a.in(".staging", "intent.json"), `{"add":["../victim","lost+found","1.0.0"]}`)
+	writeFile(t, a.in(".staging", "release.sqlite3"), "")
+	writeFile(t, a.in(".scratch-1", "draft.sqlite3"), "of a dry run that was killed")
+	Must(t, errors.Join(os.Remove(a.in("current")), os.Symlink("../victim", a.in("current"))))
+
+	Must(t, a.start("", notes[0]))
+	for _, name := range foreign {
+		Equal(t, readFile(t, a.in(name)), "theirs")
+	}
+	Equal(t, names(t, a.path), ".DS_Store .gate .use 1.0.0 1.0.0.bak current default default.sqlite3 lost+found release.sqlite3")
+	Equal(t, readFile(t, a.in("current", "migration.sql")), createNotes)
+}
+
+func TestNewerFormatIsRefused(t *testing.T) {
+	a := newApp(t)
+	Must(t, a.start("", notes[0]))
+	inFile(t, a.in("release.sqlite3"), `PRAGMA user_version = 2`)
+	defer a.unchanged()()
+	WantErr(t, a.start("?rel_allow_newer=1", notes...), sqlrel.ErrNewer, "format 2")
+}
+
+func TestDirectoryOfWebSQLiteJSOpens(t *testing.T) {
+	a := newApp(t)
+	const script = createNotes + ";\r\n" // that tool hashes the raw text
+	writeFile(t, a.in("default.sqlite3"), "")
+	writeFile(t, a.in("1.0.0", "migration.sql"), script)
+	Exec(t, Plain(t, a.in("1.0.0", "db.sqlite3")), script+`INSERT INTO notes VALUES (1, 'a')`)
+	Exec(t, Plain(t, a.in("release.sqlite3")), `CREATE TABLE release (id INTEGER PRIMARY KEY AUTOINCREMENT, version TEXT NOT NULL UNIQUE,
+		migrationSQLHash TEXT, seedSQLHash TEXT, mode TEXT NOT NULL, createdAt TEXT NOT NULL);
+		INSERT INTO release VALUES (1, 'default', NULL, NULL, 'release', '2025-01-02T03:04:05.678Z'), (4, '1.0.0', ?, NULL, 'release', '2025-01-02T03:04:05.678Z')`, hash(script))
+
+	Must(t, a.start("", releases(script)...))
+	WantRows(t, a.open("", releases(createNotes+";\n", addTag)...), `SELECT * FROM notes`, "1|a|NULL")
+	Equal(t, a.status().History[0].At.UnixMilli(), 1735787045678)
+}
+
+// The directory in testdata/format1 was written by the first release of sqlrel
+// and must never be written again.
+func TestFormat1Opens(t *testing.T) {
+	a := newApp(t)
+	Must(t, os.CopyFS(a.path, os.DirFS(filepath.Join("testdata", "format1", "app.db"))))
+	var reg sqlrel.Registry
+	Must(t, reg.AddFS(os.DirFS("testdata/format1"), "migrations"))
+	Must(t, a.connector("", sqlrel.Config{Registry: &reg}).Verify(t.Context()))
+	history := a.status().History
+	Equal(t, len(history), 3)
+	Equal(t, history[0].Description == "notes" && history[2].Dev, true)
+
+	backup := newApp(t)
+	writeFile(t, backup.path, readFile(t, a.status().Path))
+	next := sqlrel.Release{Version: "3.0.0", SchemaSQL: `CREATE TABLE notes (id INTEGER PRIMARY KEY, content /* n=2 */ TEXT, tag TEXT)`}
+	for _, place := range []*app{a, backup} {
+		WantRows(t, place.open("", append(reg.Releases(), next)...), `SELECT id, content, tag FROM notes`, "1|welcome|NULL;2|mine|café")
+	}
+}
