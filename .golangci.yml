@@ -4,7 +4,7 @@ linters:
   enable: [errorlint, misspell, nilerr, nolintlint, revive, unconvert, unparam]
   settings:
     misspell:
-      ignore-rules: [misspelt]
+      ignore-rules: [misspelt, doub]
     staticcheck:
       dot-import-whitelist: [github.com/sqlrel/sqlrel/internal/sqltest]
     revive:

@@ -125,7 +125,7 @@ func TestModesThatNeverCreateOrUpgrade(t *testing.T) {
 func TestEveryConnectionHasTheDSNsSettings(t *testing.T) {
 	a := newApp(t)
 	var attempts int
-	flaky := withFunc("2.0.0", func(ctx context.Context, tx *sql.Tx) error {
+	flaky := withFunc("2.0.0", func(_ context.Context, tx *sql.Tx) error {
 		WantRows(t, tx, `SELECT * FROM pragma_foreign_keys, pragma_query_only, pragma_ignore_check_constraints, pragma_recursive_triggers`, "0|0|0|0")
 		if attempts++; attempts == 1 {
 			return errors.New("not yet")

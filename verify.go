@@ -130,7 +130,7 @@ func (c *Connector) replayFresh(ctx context.Context, src *source, h history) (*s
 	fresh.Version = h[i].version.String()
 	s, err := c.replayHistory(ctx, src, &fresh, h[i+1:])
 	if i < len(h)-1 {
-		return s, nil //nolint:nilerr // a dev version need not be replayable
+		return s, nil // a dev version need not be replayable
 	}
 	return s, err
 }

@@ -80,7 +80,7 @@ func today(path string) error {
 		if err != nil {
 			return err
 		}
-		fmt.Printf("  %s  %s\n", file, applied.Description)
+		fmt.Printf("  %s  %s\n", filepath.ToSlash(file), applied.Description)
 	}
 	return nil
 }

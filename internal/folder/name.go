@@ -3,6 +3,7 @@ package folder
 import (
 	"fmt"
 	"math"
+	"path"
 	"regexp"
 	"strconv"
 	"strings"
@@ -104,4 +105,12 @@ func cutRole(stem string) (string, role) {
 		}
 	}
 	return stem, migration
+}
+
+// InOwnFolder reports whether a file is named for its role, such as up.sql, and
+// so takes its version from its folder.
+func InOwnFolder(file string) bool {
+	stem, _ := cutSQL(path.Base(file))
+	_, known := roles[strings.ToLower(stem)]
+	return known
 }

@@ -1,0 +1,97 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+
+	"github.com/sqlrel/sqlrel"
+	"github.com/sqlrel/sqlrel/internal/folder"
+)
+
+func runDev(ctx context.Context, in *invocation) error {
+	release, err := readRelease(in.arg(1))
+	if err != nil {
+		return err
+	}
+	all, err := in.folderReleases()
+	if err != nil {
+		return err
+	}
+	c, err := in.connect(sqlrel.Config{Registry: all})
+	if err != nil {
+		return err
+	}
+	status, err := c.Status(ctx)
+	if err != nil {
+		return err
+	}
+	// The file is often in the folder already, as may be earlier dev versions.
+	// Registered, they would become releases, which Rollback cannot remove.
+	registry, list := all, all.Releases()
+	if i := slices.IndexFunc(list, func(r sqlrel.Release) bool {
+		j := slices.IndexFunc(status.History, func(a sqlrel.Applied) bool { return a.Version == r.Version })
+		return j < 0 && r.Version == release.Version || j >= 0 && status.History[j].Dev
+	}); i >= 0 {
+		registry = new(sqlrel.Registry)
+		if err := registry.Add(list[:i]...); err != nil {
+			return err
+		}
+	}
+	if c, err = in.connect(sqlrel.Config{Registry: registry, Dev: true}); err != nil {
+		return err
+	}
+	if err := c.DevRelease(ctx, release); err != nil {
+		return err
+	}
+	in.printf("now at dev version %s\n", release.Version)
+	return nil
+}
+
+// folderReleases returns the folder's releases, of which there need be none yet.
+func (in *invocation) folderReleases() (*sqlrel.Registry, error) {
+	registry := new(sqlrel.Registry)
+	if !in.hasFolder() && !in.IsSet("dir") {
+		return registry, nil
+	}
+	if f, err := folder.Read(rooted(in.String("dir"))); err != nil || len(f.Releases) == 0 {
+		return registry, err
+	}
+	return registry, registry.AddFS(rooted(in.String("dir")))
+}
+
+// readRelease reads one release from its file and seed, or from its own folder.
+func readRelease(file string) (sqlrel.Release, error) {
+	if _, err := os.Stat(file); err != nil {
+		return sqlrel.Release{}, err
+	}
+	if folder.InOwnFolder(filepath.ToSlash(file)) {
+		file = filepath.Dir(file)
+	}
+	fsys, dir := rooted(filepath.Dir(filepath.Clean(file)))
+	var registry sqlrel.Registry
+	if err := registry.AddFS(oneRelease{fsys, dir, filepath.Base(file)}, dir); err != nil {
+		return sqlrel.Release{}, err
+	}
+	if list := registry.Releases(); len(list) == 1 {
+		return list[0], nil
+	}
+	return sqlrel.Release{}, errors.New(file + " is not one release")
+}
+
+// oneRelease hides all in a folder but one release.
+type oneRelease struct {
+	fs.FS
+	dir, name string
+}
+
+func (o oneRelease) ReadDir(dir string) ([]fs.DirEntry, error) {
+	entries, err := fs.ReadDir(o.FS, dir)
+	return slices.DeleteFunc(entries, func(e fs.DirEntry) bool {
+		return path.Clean(dir) == o.dir && e.Name() != o.name && !folder.IsSeedOf(e.Name(), o.name)
+	}), err
+}

@@ -1,0 +1,107 @@
+package main
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mattn/go-sqlite3"
+
+	"github.com/sqlrel/sqlrel"
+	"github.com/sqlrel/sqlrel/internal/folder"
+	"github.com/sqlrel/sqlrel/internal/schema"
+	"github.com/sqlrel/sqlrel/internal/script"
+	"github.com/sqlrel/sqlrel/internal/sqldb"
+	"github.com/sqlrel/sqlrel/internal/sqltext"
+)
+
+// runDiff makes the change on a replay of the releases, and prints what it ran.
+func runDiff(ctx context.Context, in *invocation) error {
+	file, err := folder.ReadFile(rooted(in.arg(0)))
+	if err != nil {
+		return err
+	}
+	want, err := compile(ctx, file.Text)
+	var inScript *script.Error
+	if errors.As(err, &inScript) {
+		return fmt.Errorf("%s:%d: %w", in.arg(0), file.Skipped+inScript.Line, err)
+	}
+	if err != nil {
+		return err
+	}
+	all, err := in.folderReleases()
+	if err != nil {
+		return err
+	}
+	change := schema.Change{Want: want, AllowUnsafe: in.Bool("allow-unsafe") || file.Options.AllowUnsafe}
+	if err := in.applyToReplay(ctx, &change, all.Releases()); errors.Is(err, sqlrel.ErrUnsafe) && len(change.Risks) > 0 && !change.AllowUnsafe {
+		return fmt.Errorf("%w\nto print it all the same, pass --allow-unsafe", err)
+	} else if err != nil {
+		return err
+	}
+	for _, risk := range change.Risks {
+		in.printf("-- Unsafe: %s\n", oneLine(risk))
+	}
+	for _, table := range change.Undeclared {
+		in.printf("-- Not in the schema, and left alone. To drop it:\n-- DROP TABLE %s;\n", oneLine(sqltext.Quote(table)))
+	}
+	in.printf("%s", change.Plan)
+	if len(change.Plan) == 0 {
+		in.display.println("no change")
+	}
+	return nil
+}
+
+// compile reads a declared schema, and has SQLite judge it.
+func compile(ctx context.Context, text string) (*schema.Schema, error) {
+	s, err := schema.Parse(text)
+	if err != nil {
+		return nil, err
+	}
+	conn, err := sqldb.Open(&sqlite3.SQLiteDriver{}, ":memory:")
+	if err != nil {
+		return nil, err
+	}
+	defer conn.Close()
+	runner := script.Runner{Tx: conn, Before: func(sqltext.Statement) {}}
+	return s, runner.Run(ctx, text)
+}
+
+func (in *invocation) applyToReplay(ctx context.Context, change *schema.Change, releases []sqlrel.Release) error {
+	registry := new(sqlrel.Registry) // without the folder's fresh schema
+	if err := registry.Add(releases...); err != nil {
+		return err
+	}
+	c, err := in.connectTo(":memory:?_foreign_keys=0", sqlrel.Config{Registry: registry})
+	if err != nil {
+		return err
+	}
+	db := sql.OpenDB(c)
+	defer db.Close()
+	db.SetMaxOpenConns(1)
+	// All that the releases built counts as declared, so that what the new
+	// schema lacks is dropped.
+	built, err := schema.Read(ctx, db)
+	if err != nil {
+		return err
+	}
+	for _, r := range slices.Backward(releases) {
+		if r.SchemaSQL == "" {
+			continue
+		}
+		declared, err := schema.Parse(r.SchemaSQL)
+		if err != nil {
+			return err
+		}
+		built.NumberLike(declared)
+		break
+	}
+	change.Earlier = []*schema.Schema{built}
+	return change.Apply(ctx, db)
+}
+
+// oneLine keeps a name with a line break in it from ending a comment.
+func oneLine(text string) string { return strings.ReplaceAll(text, "\n", " ") }

@@ -1,0 +1,6 @@
+package main
+
+func Example() {
+	main()
+	// Output: [{1 buy milk} {2 call home}]
+}
