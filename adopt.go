@@ -97,7 +97,7 @@ func (c *Connector) takeIn(ctx context.Context, st state, g goal) (*outcome, err
 		return nil, errors.Join(suggestBaseline(err, src, p), dir.discard())
 	}
 	failpoint("original moved")
-	c.report.info("adopted", "at", src.history.activeName(), "version", p.history().activeName())
+	c.report.info("adopted", "at", src.history.activeName(), "version", p.end().version.String())
 	return p.outcome(src.history), nil
 }
 

@@ -133,11 +133,11 @@ func TestDriverFailurePublishesNothing(t *testing.T) {
 				return realDriver.Open(dsn)
 			})
 			_, err := a.connector("", cfg).Migrate(t.Context())
-			WantErr(t, err, boom)
-			if a.status().Version == "1.0.0" {
+			if n <= 3 { // the source, the draft and the new metadata
+				WantErr(t, err, boom)
 				check()
-			} else if n < 5 {
-				t.Errorf("published after %d opens: metadata, source, draft and new metadata each need one", n-1)
+			} else {
+				Must(t, err)
 			}
 		}
 	})
@@ -216,5 +216,5 @@ func TestConnectHookIsOnEveryConnection(t *testing.T) {
 	WantRows(t, a.pool(c), `SELECT w, twice(n) FROM word ORDER BY w`, "b|4;a|2")
 	Must(t, c.Verify(t.Context()))
 	Must(t, c.Export(t.Context(), a.path+".copy"))
-	Equal(t, names(t, a.path), ".gate .use 1.0.0 2.0.0 current default.sqlite3 release.sqlite3")
+	Equal(t, names(t, a.path), ".cache .gate .use 1.0.0 2.0.0 current default.sqlite3 release.sqlite3")
 }

@@ -1,7 +1,7 @@
 package sqlrel
 
 import (
-	"slices"
+	"sort"
 	"time"
 )
 
@@ -56,7 +56,7 @@ func (h history) activeName() string {
 
 // index returns the position of a version, or -1.
 func (h history) index(v version) int {
-	i, found := slices.BinarySearchFunc(h, v, func(e entry, v version) int { return e.version.compare(v) })
+	i, found := sort.Find(len(h), func(i int) int { return v.compare(h[i].version) })
 	if !found {
 		return -1
 	}

@@ -64,7 +64,7 @@ func (c *Connector) inspect(ctx context.Context) (state, error) {
 
 func (c *Connector) inspectDir(ctx context.Context, dir layout) (state, error) {
 	st := state{kind: vacant, dir: dir}
-	entries, err := os.ReadDir(string(dir))
+	entries, err := disk.ReadDir(string(dir))
 	if err != nil {
 		return st, err
 	}
@@ -98,7 +98,7 @@ func (c *Connector) inspectDir(ctx context.Context, dir layout) (state, error) {
 // accountFor checks that each version in the directory is in the history, or is
 // provably part of an interrupted change. Other entries are not sqlrel's.
 func (st state) accountFor(entries []fs.DirEntry, unfinished intent) error {
-	known := map[string]bool{}
+	known := make(map[string]bool, len(st.history))
 	for _, e := range st.history {
 		known[e.version.String()] = true
 	}

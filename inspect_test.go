@@ -1,9 +1,11 @@
 package sqlrel_test
 
 import (
+	"database/sql/driver"
 	"errors"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/sqlrel/sqlrel"
@@ -71,7 +73,7 @@ func TestWhatIsNotSqlrelsIsLeftAlone(t *testing.T) {
 	for _, name := range foreign {
 		Equal(t, readFile(t, a.in(name)), "theirs")
 	}
-	Equal(t, names(t, a.path), ".DS_Store .gate .use 1.0.0 1.0.0.bak current default default.sqlite3 lost+found release.sqlite3")
+	Equal(t, names(t, a.path), ".DS_Store .cache .gate .use 1.0.0 1.0.0.bak current default default.sqlite3 lost+found release.sqlite3")
 	Equal(t, readFile(t, a.in("current", "migration.sql")), createNotes)
 }
 
@@ -115,5 +117,24 @@ func TestFormat1Opens(t *testing.T) {
 	next := sqlrel.Release{Version: "3.0.0", SchemaSQL: `CREATE TABLE notes (id INTEGER PRIMARY KEY, content /* n=2 */ TEXT, tag TEXT)`}
 	for _, place := range []*app{a, backup} {
 		WantRows(t, place.open("", append(reg.Releases(), next)...), `SELECT id, content, tag FROM notes`, "1|welcome|NULL;2|mine|café")
+	}
+}
+
+func TestCacheNeverOverrulesTheMetadata(t *testing.T) {
+	a := newApp(t)
+	list := releases(createNotes, addTag)
+	list[0].Description = "first"
+	Must(t, a.start("", list[0]))
+	stale := readFile(t, a.in(".cache"))
+	Must(t, a.start("", list...))
+	current := readFile(t, a.in(".cache"))
+	for _, cache := range []string{current, stale, "", current[:len(current)/2], strings.Replace(current, "first", "wrong", 1)} {
+		writeFile(t, a.in(".cache"), cache)
+		opens, cfg := 0, a.config(list...)
+		cfg.Driver = driverFunc(func(dsn string) (driver.Conn, error) { opens++; return realDriver.Open(dsn) })
+		status, err := a.connector("", cfg).Status(t.Context())
+		Must(t, err)
+		Equal(t, status.Version+" "+status.History[0].Description, "2.0.0 first")
+		Equal(t, opens == 0, cache == current)
 	}
 }

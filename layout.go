@@ -19,6 +19,7 @@ import (
 //	  current -> 1.0.0   for other programs; never trusted
 //	  abandoned/         what Restore set aside
 //	  .gate .use         locks
+//	  .cache             the history again, quicker to read
 //	  .staging/          a change under way, laid out in the same way
 //	  .scratch-*/        dry runs
 type layout string
@@ -32,6 +33,7 @@ const (
 	seedFile      = "seed.sql"
 	currentLink   = "current"
 	abandonedDir  = "abandoned"
+	cacheFile     = ".cache"
 	gateFile      = ".gate"
 	useFile       = ".use"
 	stagingDir    = ".staging"

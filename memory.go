@@ -96,7 +96,7 @@ func (c *Connector) upgradeInMemory(ctx context.Context, g goal) (result Result,
 		case len(p.steps) == 0:
 			c.report.warnAll(p.warnings)
 		case src.history != nil:
-			return fault.Errorf(ErrInUse, "this shared memory database is open at %s, and cannot be switched to %s; close its other pools, or use another name", src.history.activeName(), p.history().activeName())
+			return fault.Errorf(ErrInUse, "this shared memory database is open at %s, and cannot be switched to %s; close its other pools, or use another name", src.history.activeName(), p.end().version)
 		case g.connect && c.cfg.Manual:
 			return c.errPending("there is no database yet")
 		default:

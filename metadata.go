@@ -52,17 +52,16 @@ type table struct {
 }
 
 var (
-	historyColumns = []string{
-		"version", "migrationSQLHash", "seedSQLHash", "mode", "createdAt",
-		"description", "stamped", "declared", "hasFunc", "transient", "schemaSQL",
-	}
-	metadataTables = [format + 1]table{{"release", historyColumns[:5]}, {"release", historyColumns[:10]}}
-	ownTable       = table{historyTable, historyColumns}
+	metadataTables = [format + 1]table{{"release", historyColumns[:5]}, {"release", historyColumns[:metadataColumns]}}
+	ownTable       = table{historyTable, historyColumns[:]}
 )
 
 // readMetadata reads a directory's history. The file is only ever replaced,
 // never changed, so it needs no lock.
 func (c *Connector) readMetadata(ctx context.Context, dir layout) (history, error) {
+	if h := dir.readCache(); h != nil {
+		return h, nil
+	}
 	h, err := c.readMetadataFile(context.WithoutCancel(ctx), dir.path(metadataFile))
 	if sqldb.IsDamaged(err) || sqldb.Says(err, "no such table") || sqldb.Says(err, "no such column") {
 		err = fault.Errorf(ErrCorrupt, "%w; put it back from a backup, or replace the directory with the newest version's file, which knows its own history", err)
@@ -101,26 +100,18 @@ func readOwnHistory(ctx context.Context, q sqldb.Querier) (history, error) {
 	return h, nil
 }
 
-// read returns the table's history, having checked its versions and their order.
 func (t table) read(ctx context.Context, q sqldb.Querier) (history, error) {
 	var (
-		h                                                            history
-		name, migration, seed, mode, created, description, schemaSQL sql.NullString
-		stamped, declared, hasFunc, transient                        sql.NullInt64
+		h       history
+		current row
 	)
-	dest := []any{&name, &migration, &seed, &mode, &created, &description, &stamped, &declared, &hasFunc, &transient, &schemaSQL}
-	err := sqldb.Each(ctx, q, "SELECT "+strings.Join(t.columns, ", ")+" FROM main."+t.name+" ORDER BY id", dest[:len(t.columns)], func() error {
-		v, err := parseRecorded(name.String)
-		inOrder := len(h) == 0 && v.isDefault() || len(h) > 0 && v.above(h.active().version)
-		if err != nil || !inOrder || mode.String != "release" && mode.String != "dev" {
-			return fault.Errorf(ErrCorrupt, "row %d, for version %q in mode %q, is invalid or out of order; put back a backup", len(h)+1, name.String, mode.String)
-		}
-		h = append(h, entry{
-			version: v, migrationHash: migration.String, seedHash: seed.String, dev: mode.String == "dev",
-			createdAt: created.String, description: description.String, schemaSQL: schemaSQL.String,
-			stamped: stamped.Int64 != 0, declared: declared.Int64 != 0, hasFunc: hasFunc.Int64 != 0, transient: transient.Int64 != 0,
-		})
-		return nil
+	texts, dest := make([]string, len(t.columns)), make([]any, len(t.columns))
+	for i, column := range t.columns {
+		texts[i], dest[i] = "coalesce("+column+", '')", &current[i]
+	}
+	err := sqldb.Each(ctx, q, "SELECT "+strings.Join(texts, ", ")+" FROM main."+t.name+" ORDER BY id", dest, func() (err error) {
+		h, err = h.withRow(&current)
+		return err
 	})
 	if err == nil && len(h) == 0 {
 		err = fault.Errorf(ErrCorrupt, "it has no rows; put back a backup")
@@ -167,17 +158,14 @@ func (t table) insert(ctx context.Context, q sqldb.Querier, h history) error {
 		return err
 	}
 	defer insert.Close()
-	orNull := func(text string) sql.NullString { return sql.NullString{String: text, Valid: text != ""} }
+	values := make([]any, n)
 	for _, e := range h {
-		mode := "release"
-		if e.dev {
-			mode = "dev"
+		for i, text := range e.row() {
+			if i < n {
+				values[i] = sql.NullString{String: text, Valid: text != ""}
+			}
 		}
-		values := []any{
-			e.version.String(), orNull(e.migrationHash), orNull(e.seedHash), mode, e.createdAt,
-			orNull(e.description), e.stamped, e.declared, e.hasFunc, e.transient, orNull(e.schemaSQL),
-		}
-		if _, err := insert.ExecContext(ctx, values[:n]...); err != nil {
+		if _, err := insert.ExecContext(ctx, values...); err != nil {
 			return err
 		}
 	}

@@ -49,16 +49,16 @@ func (pl *planner) plan(h history, adopting bool, dev *release) (*plan, error) {
 		}
 		p.base, p.steps = nil, []step{{entries: p.base}}
 	}
-	from := p.history()
-	pending := pl.pending(from, target)
-	if len(pending) > 0 && from.active().dev {
-		p.warn("release %s builds on dev version %s, which other databases may not have", pending[0].Version, from.activeName())
+	from := p.end()
+	pending := pl.pending(from.version, target)
+	if len(pending) > 0 && from.dev {
+		p.warn("release %s builds on dev version %s, which other databases may not have", pending[0].Version, from.version)
 	}
 	for _, r := range pending {
 		p.run(r, false)
 	}
 	if dev != nil {
-		if active := p.history().active().version; !dev.version.above(active) {
+		if active := p.end().version; !dev.version.above(active) {
 			return nil, fault.Errorf(ErrOutOfOrder, "dev %s is not above the active version, %s; roll back first, or give it a higher version", dev, active)
 		}
 		p.run(dev, true)
@@ -78,13 +78,10 @@ func (pl *planner) target() (version, error) {
 	return v, err
 }
 
-// pending returns the releases above a history, up to the target.
-func (pl *planner) pending(h history, target version) []*release {
+// pending returns the releases above a version, up to the target.
+func (pl *planner) pending(from, target version) []*release {
 	upTo, _ := pl.split(target)
-	if h == nil {
-		return upTo
-	}
-	_, above := catalog{releases: upTo}.split(h.active().version)
+	_, above := catalog{releases: upTo}.split(from)
 	return above
 }
 
@@ -122,6 +119,14 @@ func (p *plan) run(r *release, dev bool) {
 
 func (p *plan) warn(format string, args ...any) {
 	p.warnings = append(p.warnings, fmt.Sprintf(format, args...))
+}
+
+// end returns the version that the plan ends at.
+func (p *plan) end() entry {
+	if len(p.steps) == 0 {
+		return p.base.active()
+	}
+	return p.steps[len(p.steps)-1].entries.active()
 }
 
 // history returns the history that the plan ends in.

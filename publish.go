@@ -117,16 +117,7 @@ func writeNew(path, text string) error {
 // commit makes the staged change the truth. It is not yet durable; see secure.
 func (c *Connector) commit(ctx context.Context, s *staging) error {
 	c.report.progress(phasePublish, s.history.activeName(), 0, 0)
-	metadata := s.dir.path(metadataFile)
-	if err := c.writeMetadata(context.WithoutCancel(ctx), metadata, s.history); err != nil {
-		return fmt.Errorf("writing %s: %w", metadataFile, err)
-	}
-	s.files = append(s.files, metadata)
-	encoded, err := json.Marshal(s.intent)
-	if err != nil {
-		return err
-	}
-	if err := s.write(s.dir.path(intentFile), string(encoded)); err != nil {
+	if err := c.stageRecords(context.WithoutCancel(ctx), s); err != nil {
 		return err
 	}
 	failpoint("staged")
@@ -140,11 +131,32 @@ func (c *Connector) commit(ctx context.Context, s *staging) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	if err := disk.Rename(metadata, s.into.path(metadataFile)); err != nil {
+	if err := disk.Rename(s.dir.path(metadataFile), s.into.path(metadataFile)); err != nil {
 		return err
 	}
 	failpoint("committed")
 	return nil
+}
+
+// stageRecords writes the new metadata, its cache, and then the intent.
+func (c *Connector) stageRecords(ctx context.Context, s *staging) error {
+	path := s.dir.path(metadataFile)
+	if err := c.writeMetadata(ctx, path, s.history); err != nil {
+		return fmt.Errorf("writing %s: %w", metadataFile, err)
+	}
+	s.files = append(s.files, path)
+	metadata, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	if err := s.write(s.dir.path(cacheFile), encodeCache(metadata, s.history)); err != nil {
+		return err
+	}
+	encoded, err := json.Marshal(s.intent)
+	if err != nil {
+		return err
+	}
+	return s.write(s.dir.path(intentFile), string(encoded))
 }
 
 // sync gives everything staged its permissions and makes it durable. Only then

@@ -95,6 +95,7 @@ func (l layout) tidy(h history) error {
 		return err
 	}
 	if in.committed && h != nil {
+		_ = disk.Rename(l.staging().path(cacheFile), l.path(cacheFile)) // a stale one is only slower
 		if err := l.prune(h, in.Keep); err != nil {
 			return err
 		}

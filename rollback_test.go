@@ -48,7 +48,7 @@ func TestPoolFollowsDevReleaseAndRollback(t *testing.T) {
 	Must(t, c.Rollback(t.Context(), "1.0.0"))
 	add("after")
 	WantRows(t, db, `SELECT * FROM notes`, "1|before;2|after")
-	Equal(t, names(t, a.path), ".gate .use 1.0.0 current default.sqlite3 release.sqlite3")
+	Equal(t, names(t, a.path), ".cache .gate .use 1.0.0 current default.sqlite3 release.sqlite3")
 
 	conn, err := db.Conn(t.Context())
 	Must(t, err)

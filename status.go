@@ -33,10 +33,13 @@ func (c *Connector) Status(ctx context.Context) (status Status, err error) {
 			return err
 		}
 		return c.glancing(ctx, func(h history, path func(version) string) {
-			status = Status{Version: h.activeName(), History: h.applied(path), Pending: exported(c.planner.pending(h, target))}
+			status = Status{Version: h.activeName(), History: h.applied(path)}
+			var active version
 			if h != nil {
-				status.Path = path(h.active().version)
+				active = h.active().version
+				status.Path = path(active)
 			}
+			status.Pending = exported(c.planner.pending(active, target))
 			_, conflict := c.planner.plan(h, false, nil)
 			status.Conflict = c.explain(conflict)
 		})

@@ -110,7 +110,7 @@ func (c *Connector) review(ctx context.Context, st state, g goal) (*plan, error)
 	case st.history == nil:
 		return nil, fault.Errorf(fs.ErrNotExist, "%w", c.errPending("there is no database yet"))
 	}
-	return nil, c.errPending(fmt.Sprintf("the database is at %s, and releases up to %s are pending", st.history.activeName(), p.history().activeName()))
+	return nil, c.errPending(fmt.Sprintf("the database is at %s, and releases up to %s are pending", st.history.activeName(), p.end().version))
 }
 
 func (c *Connector) mayUpgrade(g goal) bool {

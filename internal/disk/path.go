@@ -48,6 +48,16 @@ func Resolve(path string) (string, error) {
 	return Resolve(target)
 }
 
+// ReadDir is os.ReadDir without the sorting.
+func ReadDir(path string) ([]fs.DirEntry, error) {
+	dir, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer dir.Close()
+	return dir.ReadDir(-1)
+}
+
 // Exists reports whether there is anything at path.
 func Exists(path string) bool {
 	_, err := os.Lstat(path)

@@ -29,6 +29,12 @@ func HashMatches(script, hash string) bool {
 }
 
 func rawHash(text string) string {
-	sum := sha256.Sum256([]byte(text))
-	return hex.EncodeToString(sum[:])
+	var buf [4096]byte // rather than a copy of what may be 256 MiB
+	digest := sha256.New()
+	for text != "" {
+		n := copy(buf[:], text)
+		digest.Write(buf[:n])
+		text = text[n:]
+	}
+	return hex.EncodeToString(digest.Sum(nil))
 }

@@ -2,7 +2,6 @@ package sqltext
 
 import (
 	"iter"
-	"slices"
 	"strings"
 )
 
@@ -26,9 +25,14 @@ func (s Statement) Head() Tokens { return s.head }
 
 // HasWord reports whether any of the keywords occurs in the statement.
 func (s Statement) HasWord(keywords ...string) bool {
-	return slices.ContainsFunc(s.words, func(word string) bool {
-		return slices.ContainsFunc(keywords, func(k string) bool { return SameName(word, k) })
-	})
+	for _, word := range s.words {
+		for _, keyword := range keywords {
+			if len(word) == len(keyword) && SameName(word, keyword) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // Split yields the statements of a script and skips empty ones. A Statement's

@@ -33,7 +33,7 @@ func (t Token) End() int { return t.Pos + len(t.Text) }
 
 // Is reports whether t is the given keyword, in any case, or symbol.
 func (t Token) Is(text string) bool {
-	return (t.Kind == Word || t.Kind == Symbol) && SameName(t.Text, text)
+	return len(t.Text) == len(text) && (t.Kind == Word || t.Kind == Symbol) && SameName(t.Text, text)
 }
 
 // IsName reports whether t can stand for a name. Where only a name will do,

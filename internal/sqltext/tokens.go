@@ -87,13 +87,16 @@ func (ts *Tokens) QualifiedName() (schema, name string) {
 func (ts *Tokens) Until(texts ...string) Tokens {
 	all, depth := *ts, 0
 	for i, t := range all {
-		if depth == 0 && slices.ContainsFunc(texts, t.Is) {
-			*ts = all[i:]
-			return all[:i]
+		for _, text := range texts {
+			if depth == 0 && t.Is(text) {
+				*ts = all[i:]
+				return all[:i]
+			}
 		}
-		if t.Is("(") {
+		switch t.Text {
+		case "(":
 			depth++
-		} else if t.Is(")") {
+		case ")":
 			depth--
 		}
 	}
