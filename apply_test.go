@@ -52,6 +52,7 @@ func TestReleasesThatFail(t *testing.T) {
 		"rel_keep":                       {MigrationSQL: `PRAGMA max_page_count = 8; INSERT INTO notes (body) VALUES (zeroblob(200000))`},
 		"panicked: oops":                 {Func: func(context.Context, *sql.Tx) error { panic("oops") }},
 		"ended the transaction":          {Func: func(_ context.Context, tx *sql.Tx) error { return tx.Commit() }},
+		"set the journal mode":           {MigrationSQL: addTag, Func: exec(`PRAGMA journal_mode = WAL`)},
 		"Func ended":                     {Func: exec(`COMMIT; BEGIN`)},
 		"ignored an error":               {Func: exec(`INSERT OR ROLLBACK INTO notes (id) VALUES (1), (1)`)},
 	} {
@@ -139,4 +140,15 @@ func TestLargeScript(t *testing.T) {
 	t.Run("runs", func(t *testing.T) {
 		WantRows(t, newApp(t).open("", list...), `SELECT count(*) FROM notes`, fmt.Sprint(n))
 	})
+}
+
+func TestAttachReachesFilesFromEveryKindOfCopy(t *testing.T) {
+	legacy := plainApp(t, createNotes+myNote)
+	a := newApp(t)
+	for _, dsn := range []string{a.path, ":memory:"} {
+		c := a.connectorAt(dsn, a.config(releases(`ATTACH '`+legacy.path+`' AS old; CREATE TABLE t AS SELECT body FROM old.notes`)...))
+		_, err := c.DryRun(t.Context())
+		Must(t, err)
+		WantRows(t, a.pool(c), `SELECT * FROM t`, "mine")
+	}
 }

@@ -99,5 +99,10 @@ func (d *draft) checkForeignKeys(ctx context.Context) error {
 	if d.src.conn != nil {
 		before = d.src.conn
 	}
-	return d.writes.Check(ctx, before, after)
+	// Looking up parents wants a large cache. Releases do not: it makes SQLite's
+	// sorter, and so CREATE INDEX, twice as slow.
+	if err := sqldb.Exec(ctx, after, "PRAGMA main.cache_size = -65536"); err != nil {
+		return err
+	}
+	return cmp.Or(d.writes.Check(ctx, before, after), sqldb.Exec(ctx, after, "PRAGMA main.cache_size = -2000"))
 }

@@ -12,9 +12,10 @@ import (
 // declare brings the draft to a release's declared schema.
 func (d *draft) declare(ctx context.Context, tx *sql.Tx, r *release) error {
 	// SQLite judges the declaration first, so that an error has its line.
-	asScript := *r
-	asScript.schema, asScript.Func, asScript.seeds = nil, nil, nil
-	if _, err := d.c.replay(ctx, []*release{&asScript}); err != nil {
+	text := r.scripts[0]
+	text.sql = r.schema.Source
+	asScript := &release{Release: Release{Version: r.Version, origin: r.origin}, scripts: []sourceText{text}}
+	if _, err := d.c.replay(ctx, []*release{asScript}); err != nil {
 		return err
 	}
 	earlier, err := d.declarations()
@@ -22,9 +23,9 @@ func (d *draft) declare(ctx context.Context, tx *sql.Tx, r *release) error {
 		return r.failure(sourceText{}, err)
 	}
 	change := &schema.Change{Want: r.schema, Earlier: earlier, AllowUnsafe: r.AllowUnsafe}
-	d.watching = true
+	d.watch = d.writes.Note
 	err = change.Apply(ctx, tx)
-	d.watching = false
+	d.watch = nil
 	if err != nil {
 		return r.failure(sourceText{}, err)
 	}

@@ -29,8 +29,8 @@ type draft struct {
 	keeper *sqldb.Conn // keeps a draft in memory alive
 	like   fs.FileInfo // whose owner and permissions its copies get
 
-	conn     *sqldb.Conn // opened when needed
-	watching bool        // SQL on conn is the user's, and does not pass through a script
+	conn  *sqldb.Conn             // opened when needed
+	watch func(sqltext.Statement) // if set, is shown the SQL on conn
 
 	history   history // as far as it has been built
 	recorded  int     // how much of that the file has
@@ -113,8 +113,7 @@ func openPrivate(ctx context.Context, drv driver.Driver, name string) (*sqldb.Co
 	// nothing, and in memory it could grow as large as the database.
 	err = sqldb.Exec(context.WithoutCancel(ctx), conn, `PRAGMA query_only = OFF; PRAGMA foreign_keys = OFF;
 		PRAGMA ignore_check_constraints = OFF; PRAGMA recursive_triggers = OFF; PRAGMA legacy_alter_table = OFF;
-		PRAGMA main.synchronous = OFF; PRAGMA main.journal_mode = DELETE; PRAGMA main.locking_mode = EXCLUSIVE;
-		PRAGMA main.cache_size = -49152`)
+		PRAGMA main.synchronous = OFF; PRAGMA main.journal_mode = DELETE; PRAGMA main.locking_mode = EXCLUSIVE`)
 	if err != nil {
 		_ = conn.Close() // has nothing to add to err
 		return nil, err
@@ -122,7 +121,7 @@ func openPrivate(ctx context.Context, drv driver.Driver, name string) (*sqldb.Co
 	return conn, nil
 }
 
-// A watchedDriver shows the draft's tracker the SQL that a Func runs.
+// A watchedDriver shows the draft the SQL that does not come from a script.
 type watchedDriver struct{ d *draft }
 
 func (w watchedDriver) Open(name string) (driver.Conn, error) {
@@ -132,9 +131,9 @@ func (w watchedDriver) Open(name string) (driver.Conn, error) {
 	}
 	conn := relay.Wrap(inner)
 	conn.OnQuery = func(query string) {
-		if w.d.watching {
+		if w.d.watch != nil {
 			for stmt := range sqltext.Split(query) {
-				w.d.writes.Note(stmt)
+				w.d.watch(stmt)
 			}
 		}
 	}

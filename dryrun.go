@@ -32,7 +32,7 @@ func (c *Connector) rehearse(ctx context.Context, src *source, p *plan) error {
 		d   *draft
 		err error
 	)
-	if src.conn == nil {
+	if c.memory != nil && src.conn == nil {
 		d, err = c.newScratch(c.report)
 	} else {
 		dir, remove, dirErr := c.scratchDir(src)

@@ -105,6 +105,7 @@ func TestDirectoryOfWebSQLiteJSOpens(t *testing.T) {
 func TestFormat1Opens(t *testing.T) {
 	a := newApp(t)
 	Must(t, os.CopyFS(a.path, os.DirFS(filepath.Join("testdata", "format1", "app.db"))))
+	Must(t, os.Remove(a.in(".cache"))) // so that the metadata itself is read
 	var reg sqlrel.Registry
 	Must(t, reg.AddFS(os.DirFS("testdata/format1"), "migrations"))
 	Must(t, a.connector("", sqlrel.Config{Registry: &reg}).Verify(t.Context()))

@@ -32,7 +32,7 @@ func newMemory(d dsn.DSN) *memory {
 		m.dsn, m.target, m.turn = d.String(), d.SharedTarget(), turn.(chan struct{})
 	} else {
 		name := newMemoryName()
-		m.dsn, m.target = d.InMemory(name), dsn.URI(name)+"?"+string(dsn.Memory)
+		m.dsn, m.target = d.InMemory(name), dsn.URI(name)+"?"+dsn.Memdb
 	}
 	return m
 }

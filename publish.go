@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
@@ -57,7 +58,11 @@ func (c *Connector) rewrite(ctx context.Context, st state, h history, in intent,
 func (l layout) newStaging() (*staging, error) {
 	s := &staging{into: l, dir: l.staging()}
 	s.folders = []string{string(s.dir)}
-	return s, os.Mkdir(string(s.dir), 0o700)
+	err := os.Mkdir(string(s.dir), 0o700)
+	if errors.Is(err, fs.ErrExist) {
+		err = fmt.Errorf("an earlier change could not be cleaned up, as a warning has said; check who owns %s", s.dir)
+	}
+	return s, err
 }
 
 // addFolder stages a version's folder with its SQL files, as far as the text is

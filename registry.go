@@ -77,6 +77,7 @@ func (r *Registry) AddFS(fsys fs.FS, dir string) error {
 	var fresh *release
 	if len(f.Schema) > 0 {
 		fresh = newFresh(dir, textsOf(f.Schema), textsOf(f.Init))
+		fresh.setOptions(slices.Concat(f.Schema, f.Init)...)
 	}
 	return r.add(dir, releases, fresh)
 }
@@ -91,13 +92,20 @@ func releaseFromFiles(found folder.Release, dir string) Release {
 	if found.Declared {
 		r.MigrationSQL, r.SchemaSQL = "", found.SQL.Text
 	}
-	options, seed := found.SQL.Options, folder.Options{}
+	r.setOptions(found.SQL)
 	if found.Seed != nil {
-		r.SeedSQL, r.origin.seed, seed = found.Seed.Text, positionOf(found.Seed), found.Seed.Options
+		r.SeedSQL, r.origin.seed = found.Seed.Text, positionOf(found.Seed)
+		r.setOptions(found.Seed)
 	}
-	r.ForeignKeys, r.AllowUnsafe = options.ForeignKeys || seed.ForeignKeys, options.AllowUnsafe
-	r.Analyze, r.Vacuum = options.Analyze || seed.Analyze, options.Vacuum || seed.Vacuum
 	return r
+}
+
+// setOptions sets the fields that the files' leading comments name.
+func (r *Release) setOptions(files ...*folder.File) {
+	for _, f := range files {
+		r.ForeignKeys, r.AllowUnsafe = r.ForeignKeys || f.Options.ForeignKeys, r.AllowUnsafe || f.Options.AllowUnsafe
+		r.Analyze, r.Vacuum = r.Analyze || f.Options.Analyze, r.Vacuum || f.Options.Vacuum
+	}
 }
 
 func positionOf(f *folder.File) position { return position{f.Path, f.Skipped} }

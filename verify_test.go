@@ -91,3 +91,12 @@ func TestOneSchemaFileWhoseVersionRises(t *testing.T) {
 	newer := newApp(t)
 	Must(t, errors.Join(newer.start("", v3), newer.start("", v1, v2, v3), newer.start("?rel_allow_newer=1", v2)))
 }
+
+func TestTheShellsSchemaIsADeclaration(t *testing.T) {
+	a := newApp(t)
+	list := releases(herbs + `CREATE TABLE bill (id INTEGER PRIMARY KEY AUTOINCREMENT); CREATE VIRTUAL TABLE look USING fts4(t); ANALYZE`)
+	Must(t, a.start("", list...))
+	all := inFile(t, a.status().Path, `SELECT sql FROM sqlite_master WHERE sql NOTNULL`)
+	Must(t, a.start("", list[0], sqlrel.Release{Version: "2.0.0", SchemaSQL: all}))
+	Equal(t, strings.Contains(a.log.String(), "planned"), false)
+}

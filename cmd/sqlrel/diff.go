@@ -67,7 +67,7 @@ func compile(ctx context.Context, text string) (*schema.Schema, error) {
 	}
 	defer conn.Close()
 	runner := script.Runner{Tx: conn, Before: func(sqltext.Statement) {}}
-	return s, runner.Run(ctx, text)
+	return s, runner.Run(ctx, s.Source)
 }
 
 func (in *invocation) applyToReplay(ctx context.Context, change *schema.Change, releases []sqlrel.Release) error {

@@ -19,10 +19,13 @@ func (d DSN) At(path string) string {
 	return join(URI(path), d.keep(param.effective))
 }
 
+// Memdb is the parameter that selects SQLite's file system in memory.
+const Memdb = "vfs=memdb"
+
 // InMemory returns the DSN for the user's connections to the named database in
 // SQLite's memdb file system, which every connection of the process can open.
 func (d DSN) InMemory(name string) string {
-	return join(URI(name), append([]string{string(Memory)}, d.keep(func(p param) bool { return !p.forSQLite() && p.key != "vfs" })...))
+	return join(URI(name), append([]string{Memdb}, d.keep(func(p param) bool { return !p.forSQLite() && p.key != "vfs" })...))
 }
 
 // Target returns the name by which VACUUM INTO reaches a file, also from a
@@ -36,8 +39,7 @@ func (d DSN) Target(path string) string {
 
 // SharedTarget is Target for the shared memory database that d names.
 func (d DSN) SharedTarget() string {
-	// Of two file systems, SQLite takes the last.
-	return join(URI(d.Path), append([]string{"vfs=" + systemVFS()}, d.keep(func(p param) bool { return p.sqlite || p.key == "vfs" })...))
+	return join(URI(d.Path), d.keep(func(p param) bool { return p.sqlite && p.forSQLite() || p.key == "vfs" }))
 }
 
 func systemVFS() string {
@@ -54,8 +56,8 @@ type Access string
 const (
 	ReadWrite Access = "mode=rw"
 	ReadOnly  Access = "mode=ro"
-	Frozen    Access = "mode=ro&immutable=1" // takes no lock and makes no side file
-	Memory    Access = "vfs=memdb"
+	Frozen    Access = "mode=ro&immutable=1"      // takes no lock and makes no side file
+	Memory    Access = "mode=memory&cache=shared" // unlike in memdb, ATTACH still reaches files
 )
 
 // Own returns the DSN for one of sqlrel's own connections. It has the user's

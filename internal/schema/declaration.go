@@ -16,14 +16,22 @@ import (
 // columns may carry numbers. A failure is a *script.Error and fault.ErrInvalid.
 // Whether the SQL is valid is for SQLite to say.
 func Parse(text string) (*Schema, error) {
-	s := new(Schema)
+	s, tables := &Schema{Source: text}, map[int]*Table{} // by offset
 	for stmt := range sqltext.Split(text) {
 		t, err := s.add(stmt.Text)
 		if t != nil {
-			err = t.readNumbers()
+			tables[stmt.Pos], err = t, t.readNumbers()
 		}
 		if err != nil {
 			return nil, &script.Error{Line: sqltext.Line(text, stmt.Pos), Statement: stmt.Text, Err: fault.Errorf(fault.ErrInvalid, "in a declared schema: %w", err)}
+		}
+	}
+	// The shell's .schema lists more than the user's tables.
+	s.keepTheUsers(nil)
+	for pos, t := range tables {
+		if s.Table(t.Name) == nil {
+			breaks := strings.Count(t.SQL, "\n")
+			s.Source = s.Source[:pos] + strings.Repeat("\n", breaks) + strings.Repeat(" ", len(t.SQL)-breaks) + s.Source[pos+len(t.SQL):]
 		}
 	}
 	return s, nil

@@ -21,6 +21,10 @@ import (
 type Schema struct {
 	Tables  []*Table
 	Objects []*Object
+
+	// Source is, for a declared schema, its text with only the user's statements,
+	// each on the line where it was.
+	Source string
 }
 
 // Kind is the kind of a part of a schema.
@@ -86,8 +90,7 @@ func find[T any](items []*T, match func(*T) bool) *T {
 func Read(ctx context.Context, q sqldb.Querier) (*Schema, error) {
 	s := new(Schema)
 	var name, text string
-	err := sqldb.Each(ctx, q, `SELECT name, sql FROM main.sqlite_master
-		WHERE sql IS NOT NULL AND lower(substr(name, 1, 7)) <> 'sqlite_' AND tbl_name <> '_sqlrel' ORDER BY rowid`,
+	err := sqldb.Each(ctx, q, `SELECT name, sql FROM main.sqlite_master WHERE sql IS NOT NULL ORDER BY rowid`,
 		[]any{&name, &text}, func() error {
 			if _, err := s.add(text); err != nil {
 				return fmt.Errorf("reading the definition of %s: %w", name, err)
@@ -97,7 +100,12 @@ func Read(ctx context.Context, q sqldb.Querier) (*Schema, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s, s.dropShadows(ctx, q)
+	var shadows []string
+	if slices.ContainsFunc(s.Tables, func(t *Table) bool { return t.virtual != nil }) {
+		shadows, err = sqldb.Column[string](ctx, q, `SELECT name FROM pragma_table_list WHERE schema = 'main' AND type = 'shadow'`)
+	}
+	s.keepTheUsers(shadows)
+	return s, err
 }
 
 // shadowSuffixes names the shadow tables of SQLite's own modules, which SQLite
@@ -109,22 +117,24 @@ var shadowSuffixes = map[string][]string{
 	"rtree": {"node", "parent", "rowid"},
 }
 
-func (s *Schema) dropShadows(ctx context.Context, q sqldb.Querier) error {
-	virtual := slices.DeleteFunc(slices.Clone(s.Tables), func(t *Table) bool { return t.virtual == nil })
-	if len(virtual) == 0 {
-		return nil
-	}
-	shadows, err := sqldb.Column[string](ctx, q, `SELECT name FROM pragma_table_list WHERE schema = 'main' AND type = 'shadow'`)
-	for _, t := range virtual {
-		for _, suffix := range shadowSuffixes[t.virtual.module] {
-			shadows = append(shadows, t.Name+"_"+suffix)
+// keepTheUsers removes the tables of SQLite, of sqlrel and of virtual tables,
+// given the shadow tables that SQLite knows of.
+func (s *Schema) keepTheUsers(shadows []string) {
+	var indexed []string
+	for _, t := range s.Tables {
+		if t.virtual != nil {
+			indexed = append(indexed, t.virtual.content)
+			for _, suffix := range shadowSuffixes[t.virtual.module] {
+				shadows = append(shadows, t.Name+"_"+suffix)
+			}
 		}
 	}
-	s.Tables = slices.DeleteFunc(s.Tables, func(t *Table) bool {
-		indexed := slices.ContainsFunc(virtual, func(v *Table) bool { return sqltext.SameName(v.virtual.content, t.Name) })
-		return containsName(shadows, t.Name) && !indexed
-	})
-	return err
+	for _, t := range slices.Clone(s.Tables) {
+		name := sqltext.Fold(t.Name)
+		if strings.HasPrefix(name, "sqlite_") || name == "_sqlrel" || containsName(shadows, name) && !containsName(indexed, name) {
+			s.Remove(name)
+		}
+	}
 }
 
 func containsName(names []string, name string) bool {

@@ -6,8 +6,10 @@
 package script
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/sqlrel/sqlrel/internal/sqldb"
 	"github.com/sqlrel/sqlrel/internal/sqltext"
@@ -87,7 +89,7 @@ func (r *Runner) run(ctx context.Context, stmt sqltext.Statement) error {
 	case "vacuum", "detach":
 		return r.outside(ctx, stmt.Text)
 	case "pragma":
-		return r.pragma(ctx, stmt.Text, head)
+		return r.pragma(ctx, stmt)
 	case "attach":
 		r.Tainted = true
 	case "create":
@@ -124,18 +126,31 @@ func (r *Runner) insert(ctx context.Context, stmt sqltext.Statement) error {
 	return sqldb.Exec(context.WithoutCancel(ctx), r.Tx, stmt.Text)
 }
 
-func (r *Runner) pragma(ctx context.Context, text string, args sqltext.Tokens) error {
+// JournalMode returns the journal mode that a statement gives the main database,
+// in lower case, or "".
+func JournalMode(stmt sqltext.Statement) string {
+	head := stmt.Head()
+	if !head.Accept("PRAGMA") {
+		return ""
+	}
+	schema, name := head.QualifiedName()
+	mode := sqltext.Fold(head.At(1).Name())
+	if isMain(schema) && sqltext.SameName(name, "journal_mode") && slices.Contains([]string{"wal", "delete", "truncate", "persist", "memory", "off"}, mode) {
+		return mode
+	}
+	return ""
+}
+
+func (r *Runner) pragma(ctx context.Context, stmt sqltext.Statement) error {
+	text, args := stmt.Text, stmt.Head()[1:]
 	schema, name := args.QualifiedName()
-	sets := args.Accept("=") || args.Accept("(")
+	sets := len(args) > 0
 	switch name = sqltext.Fold(name); {
 	case name == "foreign_keys" && !r.ForeignKeys,
 		isMain(schema) && (name == "synchronous" || name == "locking_mode"):
 		return nil // the caller's to decide
 	case name == "journal_mode" && isMain(schema):
-		switch mode := sqltext.Fold(args.Next().Name()); mode {
-		case "wal", "delete", "truncate", "persist", "memory", "off":
-			r.JournalMode = mode
-		}
+		r.JournalMode = cmp.Or(JournalMode(stmt), r.JournalMode)
 		return nil
 	}
 	r.Tainted = r.Tainted || sets
