@@ -176,6 +176,9 @@ func TestBackupOpensAtItsOwnVersion(t *testing.T) {
 			b := newApp(t)
 			writeFile(t, b.path, readFile(t, backup))
 			WantErr(t, b.start(params, releases(shelves, myNote, addTag)...), sqlrel.ErrModified)
+			result, err := b.connector(params, b.config(list...)).Migrate(t.Context())
+			Must(t, err)
+			Equal(t, fmt.Sprint(3-len(result.Applied), ".0.0"), result.From)
 			WantRows(t, b.open(params, list...), `SELECT * FROM notes`, "1|mine|NULL")
 			Equal(t, readFile(t, b.in("1.0.0", "migration.sql")), createNotes)
 		}

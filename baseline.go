@@ -149,7 +149,7 @@ func (c *Connector) planFor(ctx context.Context, src *source, dev *release) (*pl
 	h := src.history
 	p, err := c.planner.plan(h, src.kind == plain, dev)
 	switch {
-	case err != nil || src.kind != plain || h == nil || h.active().createdAt != "":
+	case err != nil || src.kind != plain || h == nil || h.isRecorded():
 		return p, err
 	case len(h) == 1:
 		p.warn("the file is adopted as having no release, so all of them run on top of its tables")

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/sqlrel/sqlrel/internal/fault"
@@ -97,7 +98,7 @@ func (pl *planner) modified(h history, i int, r *release) error {
 	if was, ok := pl.storedSQL(e.version, file); ok || recorded == "" {
 		message += shortDiff(was, now)
 	}
-	message += fmt.Sprintf("put the change in a new release, or, if it is harmless, add %q to the release's FormerHashes", cmp.Or(recorded, emptyHash))
+	message += fmt.Sprintf("undo the edit and put the change in a new release, or, if it is harmless, add %q to the release's FormerHashes", cmp.Or(recorded, emptyHash))
 	if i == len(h)-1 {
 		message += fmt.Sprintf("\nto run it again as it is now, go back to %s with Restore, which sets aside all that was written since", h[i-1].version)
 	}
@@ -134,7 +135,10 @@ func diffLines(sign string, lines []string) string {
 	const most = 5
 	var b strings.Builder
 	for _, line := range lines[:min(most, len(lines))] {
-		fmt.Fprintf(&b, "  %s %s\n", sign, clip(line, 200))
+		if line = clip(line, 200); line == "" || strings.TrimRight(line, " \t") != line {
+			line = strconv.Quote(line) // or the difference would not show
+		}
+		fmt.Fprintf(&b, "  %s %s\n", sign, line)
 	}
 	if len(lines) > most {
 		fmt.Fprintf(&b, "  %s … and %d more lines\n", sign, len(lines)-most)

@@ -46,7 +46,7 @@ func background(fn func() error) <-chan error {
 func TestBadOptionsAreRefusedAtOnce(t *testing.T) {
 	a := newApp(t)
 	for _, param := range []string{
-		"rel_bogus=1", "rel_registry=unheard-of", "rel_keep=-1", "rel_keep=many", "rel_target=1", "rel_adopt=yes",
+		"rel_bogus=1", "_rel_keep=2", "REL_KEEP=2", "rel_registry=unheard-of", "rel_keep=-1", "rel_keep=many", "rel_target=1", "rel_adopt=yes",
 		"rel_manual=maybe", "rel_lock_timeout=5", "rel_lock_timeout=-1s",
 	} {
 		_, err := sql.Open("sqlrel", a.path+"?"+param)
@@ -294,4 +294,27 @@ func TestMemoryPoolWritesConcurrently(t *testing.T) {
 	}
 	wg.Wait()
 	WantRows(t, db, `SELECT count(*) FROM notes`, "100")
+}
+
+func TestBadDriverParameterStopsTheUpgrade(t *testing.T) {
+	a := newApp(t)
+	Must(t, a.start("", notes[0]))
+	defer a.unchanged()()
+	WantErr(t, a.start("?_journal_mode=WALL", notes...), sqlrel.ErrInvalid, "_journal")
+}
+
+func TestPathInsideADatabaseIsRefused(t *testing.T) {
+	a := newApp(t)
+	Must(t, a.start("", notes...))
+	defer a.unchanged()()
+	for _, path := range []string{a.in("current", "db.sqlite3"), a.in("current"), a.in("1.0.0", "db.sqlite3"), a.in("default.sqlite3"), a.in("release.sqlite3")} {
+		WantErr(t, a.pool(a.connectorAt(path+"?rel_adopt=default", a.config(notes...))).Ping(), sqlrel.ErrInvalid, "part of the database "+a.path)
+	}
+}
+
+func TestLikelySlipsAreWarnedOf(t *testing.T) {
+	a := newApp(t)
+	writeFile(t, a.in("real.db"), "")
+	Must(t, a.start(""))
+	a.wantLog("such as real.db", "forget to import")
 }

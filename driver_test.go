@@ -133,7 +133,7 @@ func TestDriverFailurePublishesNothing(t *testing.T) {
 				return realDriver.Open(dsn)
 			})
 			_, err := a.connector("", cfg).Migrate(t.Context())
-			if n <= 3 { // the source, the draft and the new metadata
+			if n <= 4 { // the source, the DSN's check, the draft and the new metadata
 				WantErr(t, err, boom)
 				check()
 			} else {

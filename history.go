@@ -46,6 +46,10 @@ func stamps(releases []*release) history {
 
 func (h history) active() entry { return h[len(h)-1] }
 
+// isRecorded reports whether the history was read from a database, and is not
+// just what a plain file is said to have.
+func (h history) isRecorded() bool { return len(h) > 0 && h.active().createdAt != "" }
+
 // activeName returns the active version, or "" if there is no database.
 func (h history) activeName() string {
 	if len(h) == 0 {

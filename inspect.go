@@ -18,6 +18,7 @@ type state struct {
 	kind    stateKind
 	dir     layout
 	history history // if managed or halfAdopted
+	foreign string  // the name of a visible entry that is not sqlrel's, if there is one
 	untidy  bool    // a lock file is missing, or an interrupted call left work behind
 }
 
@@ -47,6 +48,9 @@ func (c *Connector) inspect(ctx context.Context) (state, error) {
 		st.kind = plain
 	default:
 		return st, fault.Errorf(ErrInvalid, "the path is neither a directory nor a file")
+	}
+	if owner := c.dir.owner(); owner != "" {
+		return st, fault.Errorf(ErrInvalid, "this path is a part of the database %s; give sqlrel that directory, and other programs the file", owner)
 	}
 	// No crash during an adoption may look like a fresh install.
 	switch moved := adoption.holdsOriginal(); {
@@ -92,12 +96,13 @@ func (c *Connector) inspectDir(ctx context.Context, dir layout) (state, error) {
 			return st, err
 		}
 	}
-	return st, st.accountFor(entries, unfinished)
+	err = st.accountFor(entries, unfinished)
+	return st, err
 }
 
 // accountFor checks that each version in the directory is in the history, or is
 // provably part of an interrupted change. Other entries are not sqlrel's.
-func (st state) accountFor(entries []fs.DirEntry, unfinished intent) error {
+func (st *state) accountFor(entries []fs.DirEntry, unfinished intent) error {
 	known := make(map[string]bool, len(st.history))
 	for _, e := range st.history {
 		known[e.version.String()] = true
@@ -110,6 +115,9 @@ func (st state) accountFor(entries []fs.DirEntry, unfinished intent) error {
 		if name == defaultFile {
 			name, fits = defaultName, e.Type().IsRegular()
 		} else if name == defaultName || !known[name] && !isVersion(name) {
+			if st.kind == vacant && name[0] != '.' && name != "lost+found" {
+				st.foreign = name
+			}
 			continue
 		}
 		switch {

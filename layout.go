@@ -63,6 +63,18 @@ func (l layout) file(v version) string {
 	return l.path(v.String(), databaseFile)
 }
 
+// owner returns the database whose file or folder this path is, or "".
+func (l layout) owner() layout {
+	dir, name := filepath.Dir(string(l)), filepath.Base(string(l))
+	if name == databaseFile {
+		dir, name = filepath.Dir(dir), filepath.Base(dir)
+	}
+	if (name == defaultFile || name == metadataFile || isVersion(name)) && disk.Exists(filepath.Join(dir, gateFile)) {
+		return layout(dir)
+	}
+	return ""
+}
+
 func (l layout) staging() layout { return layout(l.path(stagingDir)) }
 
 // adoption returns where the directory is built while a plain file has its place.

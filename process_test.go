@@ -201,10 +201,10 @@ func TestOthersWaitForAsLongAsAnUpgradeTakes(t *testing.T) {
 	first := background(a.pool(a.connector("", a.config(r))).Ping)
 	<-started
 	second := background(a.pool(a.connector("?rel_lock_timeout=5ms", a.config(r))).Ping)
-	for !strings.Contains(a.log.String(), "another process or pool") {
+	for len(started) == 0 && !strings.Contains(a.log.String(), "another process or pool") {
 		time.Sleep(time.Millisecond)
 	}
-	finish <- nil
+	close(finish)
 	Must(t, <-first)
 	Must(t, <-second)
 	Equal(t, len(started), 0)

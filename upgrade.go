@@ -149,6 +149,12 @@ func (c *Connector) advance(ctx context.Context, g goal) (done *outcome, err err
 		case len(p.steps) == 0:
 			return nil
 		}
+		if st.foreign != "" {
+			p.warn("creating a new database in a directory that has other things in it, such as %s; check the path", st.foreign)
+		}
+		if p.end().version.isDefault() && c.planner.fresh == nil {
+			p.warn("creating a database with no release registered; did you forget to import the package that registers them?")
+		}
 		return c.alone(ctx, func(deadline time.Time) error {
 			src, err := c.seizeActive(ctx, st, deadline)
 			if err != nil {
@@ -169,11 +175,18 @@ func (c *Connector) advance(ctx context.Context, g goal) (done *outcome, err err
 
 // outcome returns what the plan, once it has been built, adds to a history.
 func (p *plan) outcome(from history) *outcome {
-	return &outcome{from.activeName(), p.history()[len(p.base):]}
+	known := len(p.base)
+	if from.isRecorded() {
+		known = len(from) // that of a backup is copied, not added
+	}
+	return &outcome{from.activeName(), p.history()[known:]}
 }
 
 // stageUpgrade builds the plan's versions in the staging directory.
 func (c *Connector) stageUpgrade(ctx context.Context, stage *staging, src *source, p *plan) error {
+	if err := c.checkParameters(); err != nil {
+		return err
+	}
 	d, err := c.newDraft(ctx, src, stage.dir.path(draftFile))
 	if err != nil {
 		return err
@@ -198,4 +211,17 @@ func (c *Connector) stageUpgrade(ctx context.Context, stage *staging, src *sourc
 	})
 	stage.history = p.history()
 	return err
+}
+
+// checkParameters has the driver judge the DSN's values. sqlrel's own
+// connections go without most of them, so a bad one would otherwise stop the
+// program only after its database had moved on.
+func (c *Connector) checkParameters() error {
+	conn, err := c.cfg.Driver.Open(c.dsn.InMemory(newMemoryName()))
+	if err == nil {
+		_ = conn.Close() // nothing was done on it
+	} else if sqldb.Says(err, "Invalid ") {
+		return fault.Errorf(ErrInvalid, "bad DSN parameter: %w", err)
+	}
+	return nil
 }

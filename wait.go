@@ -55,7 +55,7 @@ func (c *Connector) await(ctx context.Context, done <-chan struct{}) error {
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-ticker.C:
-			c.report.warn("a connection is still waiting for the upgrade to end", "waited", time.Since(start).Round(time.Millisecond))
+			c.report.warn("a connection is still waiting for the database to be ready", "waited", time.Since(start).Round(time.Millisecond))
 		}
 	}
 }

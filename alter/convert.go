@@ -88,6 +88,11 @@ func (c *conversion) bind(oldType, newType reflect.Type, hasFunc bool) error {
 	if err := cmp.Or(oldErr, newErr); err != nil {
 		return err
 	}
+	for t, fields := range map[reflect.Type][]field{oldType: oldFields, newType: newFields} {
+		if len(fields) == 0 && t.NumField() > 0 {
+			return fault.Errorf(fault.ErrInvalid, "%s has no field that is a column; export its fields", t)
+		}
+	}
 	for _, f := range newFields {
 		b, err := c.bindOutput(f, oldFields, hasFunc)
 		if err != nil {

@@ -125,6 +125,7 @@ func TestConvertRefuses(t *testing.T) {
 	boom := errors.New("boom")
 	WantErr(t, alter.Convert[ac, ab](ctx, tx, same, nil), sqlrel.ErrInvalid, "no column c")
 	WantErr(t, alter.Convert[ab, ac](ctx, tx, same, nil), sqlrel.ErrInvalid, "no column c")
+	WantErr(t, alter.Convert[ab, shout](ctx, tx, same, nil), sqlrel.ErrInvalid, "export its fields")
 	WantErr(t, alter.Convert[ab, from](ctx, tx, same, nil), sqlrel.ErrInvalid, "no column z")
 	WantErr(t, alter.Convert[ab, ac](ctx, tx, `CREATE TABLE t (a, c)`, nil), sqlrel.ErrUnsafe, "column b would be dropped")
 	WantErr(t, alter.Convert(ctx, tx, same, func(ab, *ab) error { return boom }), boom, "row 1")

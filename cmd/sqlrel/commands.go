@@ -21,9 +21,16 @@ func runMigrate(ctx context.Context, in *invocation) error {
 	if in.Bool("dry-run") {
 		migrate, ran, stamped, end = c.DryRun, "would apply", "would stamp", "the dry run reached %s; nothing was changed\n"
 	}
+	before, _ := c.Status(ctx) // migrate reports any error
 	result, err := migrate(ctx)
 	if err != nil {
 		return err
+	}
+	after, _ := c.Status(ctx)
+	for i, was := range before.History {
+		if was.Dev && i < len(after.History) && !after.History[i].Dev {
+			in.printf("promoted %s\n", was.Version)
+		}
 	}
 	for _, applied := range result.Applied {
 		verb := ran
@@ -62,35 +69,36 @@ func runRollback(ctx context.Context, in *invocation) error {
 }
 
 func runRestore(ctx context.Context, in *invocation) error {
-	version := in.arg(1)
+	target := in.arg(1)
 	c, status, err := in.existing(ctx)
 	if err != nil && !errors.Is(err, sqlrel.ErrCorrupt) { // a lost active file is a reason to restore
 		return err
 	}
-	to := slices.IndexFunc(status.History, func(a sqlrel.Applied) bool { return a.Version == version })
-	if impossible := to < 0 && version != "default" || to >= 0 && status.History[to].Path == ""; err != nil || !impossible && version != status.Version {
+	versions := versionsOf(status)
+	to := slices.IndexFunc(versions, func(v version) bool { return v.Version == target && v.Path != "" })
+	if err != nil || to >= 0 && target != status.Version { // or Restore will say why not
 		left := "every version above it"
 		if err == nil {
-			left = versionList(status.History[to+1:])
+			left = versionList(versions[to+1:])
 		}
-		in.printf("This makes %s active again, as it was when it was left.\nLeft behind in abandoned/, with all that was written since: %s\n", version, left)
+		in.printf("This makes %s active again, as it was when it was left.\nLeft behind in abandoned/, with all that was written since: %s\n", target, left)
 		if err := in.confirm(ctx); err != nil {
 			return err
 		}
 	}
-	if err := c.Restore(ctx, version); err != nil {
+	if err := c.Restore(ctx, target); err != nil {
 		return err
 	}
-	in.printf("now at %s; deploy the program of that version, or the newer releases will run again\n", version)
+	in.printf("now at %s; deploy the program of that version, or the newer releases will run again\n", target)
 	return nil
 }
 
-func versionList(history []sqlrel.Applied) string {
-	versions := make([]string, len(history))
-	for i, applied := range history {
-		versions[i] = applied.Version
+func versionList(versions []version) string {
+	names := make([]string, len(versions))
+	for i, v := range versions {
+		names[i] = v.Version
 	}
-	return strings.Join(versions, ", ")
+	return strings.Join(names, ", ")
 }
 
 func (in *invocation) confirm(ctx context.Context) error {

@@ -45,8 +45,14 @@ func runDev(ctx context.Context, in *invocation) error {
 	if c, err = in.connect(sqlrel.Config{Registry: registry, Dev: true}); err != nil {
 		return err
 	}
+	if status, err = c.Status(ctx); err != nil {
+		return err
+	}
 	if err := c.DevRelease(ctx, release); err != nil {
 		return err
+	}
+	for _, pending := range status.Pending {
+		in.printf("applied %s, which was pending, as a release\n", pending.Version)
 	}
 	in.printf("now at dev version %s\n", release.Version)
 	return nil

@@ -1,11 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/mattn/go-sqlite3"
@@ -88,17 +88,15 @@ func (in *invocation) applyToReplay(ctx context.Context, change *schema.Change, 
 	if err != nil {
 		return err
 	}
-	for _, r := range slices.Backward(releases) {
-		if r.SchemaSQL == "" {
-			continue
-		}
-		declared, err := schema.Parse(r.SchemaSQL)
-		if err != nil {
-			return err
-		}
-		built.NumberLike(declared)
-		break
+	var lastDeclared string
+	for _, r := range releases {
+		lastDeclared = cmp.Or(r.SchemaSQL, lastDeclared)
 	}
+	declared, err := schema.Parse(lastDeclared)
+	if err != nil {
+		return err
+	}
+	built.Number(declared)
 	change.Earlier = []*schema.Schema{built}
 	return change.Apply(ctx, db)
 }

@@ -72,6 +72,9 @@ func (d *display) draw(now time.Time) {
 		return
 	}
 	line := strings.TrimSpace(p.Phase + " " + p.Version)
+	if p.Phase == "wait" {
+		line = "waiting for others to finish with the database"
+	}
 	if p.Total > 0 {
 		const cells = 24
 		if filled := int(cells * p.Done / p.Total); d.width > 0 {
@@ -112,20 +115,28 @@ func (d *display) println(message string) {
 	fmt.Fprintln(d.out, message)
 }
 
-// warnings is a slog.Handler that prints the library's warnings for a person.
-// It drops what With adds, which is only the name of the one database.
-type warnings struct{ display *display }
+// A logHandler prints the library's warnings for a person, and on request the
+// statements that it plans. It drops what With adds: the name of the one database.
+type logHandler struct {
+	display *display
+	plans   bool
+}
 
-func (warnings) Enabled(_ context.Context, level slog.Level) bool { return level >= slog.LevelWarn }
-func (w warnings) WithAttrs([]slog.Attr) slog.Handler             { return w }
-func (w warnings) WithGroup(string) slog.Handler                  { return w }
+func (logHandler) Enabled(context.Context, slog.Level) bool { return true }
+func (h logHandler) WithAttrs([]slog.Attr) slog.Handler     { return h }
+func (h logHandler) WithGroup(string) slog.Handler          { return h }
 
-func (w warnings) Handle(_ context.Context, r slog.Record) error {
-	message := "warning: " + strings.TrimPrefix(r.Message, "sqlrel: ")
+func (h logHandler) Handle(_ context.Context, r slog.Record) error {
+	message, attrs := "warning: "+strings.TrimPrefix(r.Message, "sqlrel: "), map[string]string{}
 	r.Attrs(func(attr slog.Attr) bool {
 		message += fmt.Sprintf(" (%s: %s)", attr.Key, attr.Value)
+		attrs[attr.Key] = attr.Value.String()
 		return true
 	})
-	w.display.println(message)
+	if r.Level >= slog.LevelWarn {
+		h.display.println(message)
+	} else if h.plans && attrs["statement"] != "" {
+		h.display.println(attrs["version"] + ": " + attrs["statement"] + ";")
+	}
 	return nil
 }

@@ -46,7 +46,7 @@ func (in *invocation) connect(cfg sqlrel.Config) (*sqlrel.Connector, error) {
 }
 
 func (in *invocation) connectTo(dsn string, cfg sqlrel.Config) (*sqlrel.Connector, error) {
-	cfg.Progress, cfg.Logger = in.display.update, slog.New(warnings{display: in.display})
+	cfg.Progress, cfg.Logger = in.display.update, slog.New(logHandler{in.display, in.Bool("dry-run")})
 	c, err := sqlrel.NewConnector(dsn, cfg)
 	if err == nil {
 		in.connectors = append(in.connectors, c)
@@ -59,6 +59,9 @@ func (in *invocation) connectWithReleases(cfg sqlrel.Config) (*sqlrel.Connector,
 	cfg.Registry = new(sqlrel.Registry)
 	if !in.hasFolder() {
 		return nil, fmt.Errorf("there is no folder %s; name the folder of releases with --dir", in.String("dir"))
+	}
+	if filepath.Clean(in.arg(0)) == filepath.Clean(in.String("dir")) {
+		return nil, fmt.Errorf("%s is the folder of releases; the argument is the database's path", in.arg(0))
 	}
 	if err := cfg.Registry.AddFS(rooted(in.String("dir"))); err != nil {
 		return nil, err

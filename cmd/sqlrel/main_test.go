@@ -52,7 +52,7 @@ func TestNewFollowsTheFoldersStyle(t *testing.T) {
 		"2.0.0.schema.sql=-- sqlrel: vacuum\nS": "2.1.0_x.schema.sql=S",
 		"0009_a.up.sql":                         "0010_x.up.sql=",
 		"00001_a.sql=-- +goose Up":              "00002_x.sql=-- +goose Up\n",
-		"20240131120000_a.sql=-- migrate:up":    "20260304050607_x.sql=-- migrate:up\n\n-- migrate:down\n",
+		"20240131120000_a.sql=-- migrate:up":    "20260304050607_x.sql=-- migrate:up\n",
 		"20990131120000_a.sql":                  "20990131120001_x.sql=",
 		"1700000000_a.up.sql":                   "1772600767_x.up.sql=",
 		"2024-01-31-120000-0002_a/up.sql":       "2026-03-04-050607_x/up.sql=",

@@ -63,9 +63,7 @@ func nextFile(releases []folder.Release, name string, now time.Time) (file, text
 				text += line
 			}
 		}
-	case last.SQL.Tool == folder.Dbmate:
-		text = string(last.SQL.Tool) + "\n\n-- migrate:down\n"
-	case last.SQL.Tool != folder.NoTool:
+	case last.SQL.Tool != folder.NoTool: // with no down section, for SQL to be added to by mistake
 		text = string(last.SQL.Tool) + "\n"
 	}
 	switch base := strings.ToLower(path.Base(last.SQL.Path)); {

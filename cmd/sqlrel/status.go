@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -65,7 +66,7 @@ func runStatus(ctx context.Context, in *invocation) error {
 	switch {
 	case !in.Bool("check"):
 	case r.Conflict != "":
-		return status.Conflict
+		return errors.New("the history and the folder are in conflict")
 	case len(r.Pending) > 0:
 		return fmt.Errorf("%d release(s) pending", len(r.Pending))
 	}

@@ -42,6 +42,9 @@ func Parse(s string) (DSN, error) {
 	if strings.ContainsRune(s, 0) {
 		return DSN{}, fault.Errorf(fault.ErrInvalid, "the DSN contains a NUL byte")
 	}
+	if scheme, _, ok := strings.Cut(s, ":"); ok && (scheme == "sqlite" || scheme == "sqlite3") {
+		return DSN{}, fault.Errorf(fault.ErrInvalid, "the DSN starts with %s:, which would become part of a file's name; give only the path, or a file: URI", scheme)
+	}
 	d := DSN{name: s, uri: strings.HasPrefix(s, "file:"), Options: url.Values{}}
 	if i := strings.IndexByte(s, '?'); i >= 1 {
 		d.name = s[:i]
@@ -67,7 +70,7 @@ func (d *DSN) parseQuery(query string) error {
 			return fault.Errorf(fault.ErrInvalid, "bad DSN parameter: %w; separate parameters with & and escape values as in a URL", err)
 		}
 		for key := range values {
-			if strings.HasPrefix(key, "rel_") {
+			if strings.HasPrefix(strings.ToLower(strings.TrimPrefix(key, "_")), "rel_") { // near misses too, to be refused
 				d.Options.Add(key, values.Get(key))
 			} else {
 				d.params = append(d.params, param{key, values.Get(key), raw, seen})

@@ -53,7 +53,7 @@ func TestParse(t *testing.T) {
 			t.Errorf("Parse(%q) = %q (%s), %v; want %q (%s)", tt.dsn, d.Path, kind(d), err, tt.path, tt.kind)
 		}
 	}
-	for _, bad := range []string{"file://a.db", "a?x=%zz", "a?x=1;y=2", "file:a?mode=RO", "file:a?mode=", "file:a?mode=ro&mode=rwc", "a\x00b"} {
+	for _, bad := range []string{"file://a.db", "sqlite3://a.db", "sqlite:a.db", "a?x=%zz", "a?x=1;y=2", "file:a?mode=RO", "file:a?mode=", "file:a?mode=ro&mode=rwc", "a\x00b"} {
 		if _, err := Parse(bad); !errors.Is(err, fault.ErrInvalid) {
 			t.Errorf("Parse(%q): %v", bad, err)
 		}

@@ -81,12 +81,14 @@ func declarations(earlier []*Schema, name string) []*Table {
 	return append(tables, new(Table))
 }
 
-// NumberLike gives the columns the numbers that they have in a declared schema.
-func (s *Schema) NumberLike(declared *Schema) {
+// Number gives the columns of a database's schema the numbers that their stored
+// definitions carry, or else those that they have in a declared schema.
+func (s *Schema) Number(declared *Schema) {
 	for _, t := range s.Tables {
+		_ = t.readNumbers() // outside a declaration, a comment may say anything
 		was := declarations([]*Schema{declared}, t.Name)[0]
 		for _, c := range t.Columns {
-			if old := was.Column(c.Name); old != nil {
+			if old := was.Column(c.Name); old != nil && c.number == 0 && t.numbered(old.number) == nil {
 				c.number = old.number
 			}
 		}

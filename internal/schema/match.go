@@ -84,7 +84,7 @@ func (m *match) risks() []string {
 			return m.origin[c] == nil && (c.number == 0 || m.numberOf(old) == 0 || sqltext.SameName(c.Name, old.Name))
 		})
 		if added != nil {
-			risk("column %s goes while %s comes; if that is a rename, first give the column a number, as in %[1]s /* n=1 */, and then rename it", old.Name, added.Name)
+			risk("column %s goes while %s comes; if that is a rename, do it with ALTER TABLE, or number the column, as in %[1]s /* n=1 */, in a release that this database gets first", old.Name, added.Name)
 		} else if m.last.Column(old.Name) == nil {
 			risk("column %s would be dropped, and no earlier schema declared it", old.Name)
 		}
