@@ -115,7 +115,8 @@ func (c *Connector) stageAdoption(ctx context.Context, dir layout, src *source, 
 	}
 	stage.intent.Original = originalFile
 	if len(p.base) > 0 {
-		stage.intent.Original, p.base[0].createdAt = defaultFile, time.Now().UTC().Format(timeLayout)
+		stage.intent.Original = defaultFile
+		p.base[0] = entry{createdAt: time.Now().UTC().Format(timeLayout), stamped: true}
 	}
 	if err := c.stageUpgrade(ctx, stage, src, p); err != nil {
 		return "", err

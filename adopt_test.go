@@ -47,6 +47,7 @@ func TestPlainFileIsRefusedUntouched(t *testing.T) {
 	status, err := c.Status(t.Context())
 	Must(t, err)
 	Equal(t, status.Version+" "+status.Path+" "+versions(status.Pending), "1.0.0 "+a.path+" 2.0.0 3.0.0")
+	Must(t, c.Export(t.Context(), filepath.Join(t.TempDir(), "out")))
 	result, err := c.DryRun(t.Context())
 	Must(t, err)
 	Equal(t, result.From+">"+result.To, "1.0.0>3.0.0")
@@ -112,22 +113,24 @@ func TestAdoptAuto(t *testing.T) {
 		"001_a.sql": {Data: []byte(createNotes)}, "002_b.sql": {Data: []byte(addTag)}, "003_c.sql": {Data: []byte(addRank)},
 	}, "."))
 	for ledger, problem := range map[string]string{
-		goose + `, (1, 1), (2, 1)`:                          "",
-		goose + `, (1, 1), (2, 1), (3, 1), (3, 0)`:          "",
-		goose + `, (1, 1), (2, 1); PRAGMA user_version = 1`: "",
-		migrate + `(2, false)`:                              "",
-		dbmate + `('001'), ('002')`:                         "",
-		sqlMigrate + `('001_a.sql'), ('002_b.sql')`:         "",
-		`PRAGMA user_version = 2`:                           "",
-		goose + `, (2, 1)`:                                  "not the earlier release 1.0.0",
-		goose + `, (1, 1), (2, 1), (7, 1)`:                  "lists 7",
-		goose + `, (1, 1);` + migrate + `(2, false)`:        "but table goose_db_version says 1.0.0",
-		migrate + `(2, true)`:                               "dirty",
-		migrate + `(9, false)`:                              "lists 9",
-		dbmate + `('002')`:                                  "not the earlier",
-		sqlMigrate + `('001_a.sql'), ('002_other.sql')`:     "lists 002_other.sql",
-		`PRAGMA user_version = 9`:                           "user_version is 9",
-		``:                                                  "no user_version",
+		goose + `, (1, 1), (2, 1)`:                                                      "",
+		goose + `, (1, 1), (2, 1), (3, 1), (3, 0)`:                                      "",
+		goose + `, (1, 1), (2, 1); PRAGMA user_version = 1`:                             "",
+		migrate + `(2, false)`:                                                          "",
+		dbmate + `('001'), ('002')`:                                                     "",
+		sqlMigrate + `('001_a.sql'), ('002_b.sql')`:                                     "",
+		migrate + `(1, false); DELETE FROM schema_migrations; PRAGMA user_version = 2`:  "",
+		`CREATE TABLE sync AS SELECT 1 AS version, 0 AS dirty; PRAGMA user_version = 2`: "",
+		`PRAGMA user_version = 2`:                                                       "",
+		goose + `, (2, 1)`:                                                              "not the earlier release 1.0.0",
+		goose + `, (1, 1), (2, 1), (7, 1)`:                                              "lists 7",
+		goose + `, (1, 1);` + migrate + `(2, false)`:                                    "but table goose_db_version says 1.0.0",
+		migrate + `(2, true)`:                                                           "dirty",
+		migrate + `(9, false)`:                                                          "lists 9",
+		dbmate + `('002')`:                                                              "not the earlier",
+		sqlMigrate + `('001_a.sql'), ('002_other.sql')`:                                 "lists 002_other.sql",
+		`PRAGMA user_version = 9`:                                                       "user_version is 9",
+		``:                                                                              "no user_version",
 	} {
 		t.Run(ledger, func(t *testing.T) {
 			a := plainApp(t, createNotes+";"+addTag+myNote+ledger)
@@ -183,6 +186,10 @@ func TestBackupOpensAtItsOwnVersion(t *testing.T) {
 			Equal(t, readFile(t, b.in("1.0.0", "migration.sql")), createNotes)
 		}
 	}
+	b := newApp(t) // from a version that an upgrade only passed through
+	writeFile(t, b.path, readFile(t, a.in("1.0.0", "db.sqlite3")))
+	Must(t, b.start("?rel_keep=2", list...))
+	Equal(t, b.kept(), "1.0.0 3.0.0")
 }
 
 func TestFreshInstall(t *testing.T) {
@@ -220,7 +227,8 @@ func TestFreshFolderWithoutAFirstMigration(t *testing.T) {
 		"schema/notes.sql":   {Data: []byte(`CREATE TABLE notes (id INTEGER PRIMARY KEY, body TEXT, tag TEXT)`)},
 		"migration/0002.sql": {Data: []byte(addTag)},
 	}, "."))
-	for _, a := range []*app{newApp(t), plainApp(t, createNotes+"; PRAGMA user_version = 1")} {
+	for _, a := range []*app{newApp(t), plainApp(t, createNotes+"; PRAGMA user_version = 1"),
+		plainApp(t, createNotes+";"+addTag+"; CREATE TABLE schema_migrations AS SELECT '0002' AS version")} {
 		c := a.connector("?rel_adopt=auto", sqlrel.Config{Registry: &reg})
 		WantRows(t, a.pool(c), `SELECT count(tag), user_version FROM pragma_user_version LEFT JOIN notes`, "0|2")
 		Must(t, c.Verify(t.Context()))

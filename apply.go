@@ -93,9 +93,9 @@ func (d *draft) transact(ctx context.Context, conn *sqldb.Conn, r *release, runn
 
 func (d *draft) runScripts(ctx context.Context, runner *script.Runner, r *release, texts []sourceText, progress *meter) error {
 	for _, text := range texts {
-		runner.Before = func(stmt sqltext.Statement) {
-			d.writes.Note(stmt)
+		runner.Before = func(stmt sqltext.Statement) error {
 			progress.reach(stmt.Pos)
+			return d.admit(stmt)
 		}
 		if err := runner.Run(ctx, text.sql); err != nil {
 			return r.failure(text, err)
@@ -105,10 +105,7 @@ func (d *draft) runScripts(ctx context.Context, runner *script.Runner, r *releas
 	return nil
 }
 
-var (
-	errFuncEndedTx    = errors.New("its Func ended the transaction, or ignored an error that did; return errors, and leave committing to sqlrel")
-	errFuncSetJournal = errors.New("its Func set the journal mode, which cannot be done in a transaction; set it in the DSN or in MigrationSQL")
-)
+var errFuncEndedTx = errors.New("its Func ended the transaction, or ignored an error that did; return errors, and leave committing to sqlrel")
 
 // callFunc calls a release's Func inside a savepoint, which outlives it only if
 // the transaction does.
@@ -116,22 +113,13 @@ func (d *draft) callFunc(ctx context.Context, tx *sql.Tx, r *release) (err error
 	if err := sqldb.Exec(ctx, tx, "SAVEPOINT sqlrel_func"); err != nil {
 		return err
 	}
-	setsJournal := false
-	d.watch = func(stmt sqltext.Statement) {
-		d.writes.Note(stmt)
-		setsJournal = setsJournal || script.JournalMode(stmt) != ""
-	}
 	defer func() {
-		d.watch = nil
 		if v := recover(); v != nil {
 			err = fmt.Errorf("its Func panicked: %v\n%s", v, debug.Stack())
 		}
 	}()
-	if err := r.Func(context.WithValue(ctx, upgrading(d.c.dir), true), tx); err != nil {
+	if err := d.watch(func() error { return r.Func(context.WithValue(ctx, upgrading(d.c.dir), true), tx) }); err != nil {
 		return err
-	}
-	if setsJournal {
-		return errFuncSetJournal
 	}
 	err = sqldb.Exec(ctx, tx, "RELEASE sqlrel_func")
 	if errors.Is(err, sql.ErrTxDone) || sqldb.Says(err, "no such savepoint") {

@@ -52,9 +52,12 @@ func TestReleasesThatFail(t *testing.T) {
 		"rel_keep":                       {MigrationSQL: `PRAGMA max_page_count = 8; INSERT INTO notes (body) VALUES (zeroblob(200000))`},
 		"panicked: oops":                 {Func: func(context.Context, *sql.Tx) error { panic("oops") }},
 		"ended the transaction":          {Func: func(_ context.Context, tx *sql.Tx) error { return tx.Commit() }},
-		"set the journal mode":           {MigrationSQL: addTag, Func: exec(`PRAGMA journal_mode = WAL`)},
-		"Func ended":                     {Func: exec(`COMMIT; BEGIN`)},
-		"ignored an error":               {Func: exec(`INSERT OR ROLLBACK INTO notes (id) VALUES (1), (1)`)},
+		"set the journal mode": {MigrationSQL: addTag, Func: func(_ context.Context, tx *sql.Tx) error {
+			_, err := tx.Exec(`PRAGMA journal_mode = WAL`)
+			return err
+		}},
+		"Func ended":       {Func: exec(`COMMIT; BEGIN`)},
+		"ignored an error": {Func: exec(`INSERT OR ROLLBACK INTO notes (id) VALUES (1), (1)`)},
 	} {
 		t.Run(want, func(t *testing.T) {
 			a := newApp(t)

@@ -70,8 +70,17 @@ func (c catalog) detect(ctx context.Context, q sqldb.Querier) (version, error) {
 	if err != nil {
 		return version{}, err
 	}
-	if len(ledgers) == 0 {
-		return c.byUserVersion(ctx, q)
+	userVersion, err := sqldb.Value[int32](ctx, q, "PRAGMA main.user_version")
+	if err != nil {
+		return version{}, err
+	}
+	if len(ledgers) == 0 && userVersion == 0 {
+		return version{}, cannotTell("it has no user_version and no table of goose, golang-migrate, dbmate or sql-migrate; use rel_adopt=default if it has no release")
+	}
+	// An empty table may be a leftover, so it counts only if nothing else speaks.
+	ledgers = slices.DeleteFunc(ledgers, func(l ledger.Ledger) bool { return len(l.Applied) == 0 && !l.Dirty })
+	if len(ledgers) == 0 && userVersion != 0 {
+		return c.byUserVersion(userVersion)
 	}
 	var at version
 	for i, l := range ledgers {
@@ -106,7 +115,7 @@ func (c catalog) byLedger(l ledger.Ledger) (at version, problem string) {
 		}
 	}
 	has, _ := c.split(at)
-	if i := slices.IndexFunc(has, func(r *release) bool { return !applied[r] }); i >= 0 && !l.Cumulative {
+	if i := slices.IndexFunc(has, func(r *release) bool { return !applied[r] && !r.origin.standIn }); i >= 0 && !l.Cumulative {
 		return at, fmt.Sprintf("lists %s but not the earlier %s; apply that with the same tool", at, has[i])
 	}
 	return at, ""
@@ -128,14 +137,7 @@ func (c catalog) byID(id string) *release {
 	return nil
 }
 
-func (c catalog) byUserVersion(ctx context.Context, q sqldb.Querier) (version, error) {
-	n, err := sqldb.Value[int32](ctx, q, "PRAGMA main.user_version")
-	if err != nil {
-		return version{}, err
-	}
-	if n == 0 {
-		return version{}, cannotTell("it has no user_version and no table of goose, golang-migrate, dbmate or sql-migrate; use rel_adopt=default if it has no release")
-	}
+func (c catalog) byUserVersion(n int32) (version, error) {
 	found := slices.DeleteFunc(slices.Clone(c.releases), func(r *release) bool { return r.UserVersion != n })
 	if len(found) != 1 {
 		return version{}, cannotTell("its user_version is %d, and %d releases have that UserVersion; give it to exactly one", n, len(found))

@@ -80,6 +80,7 @@ func (d *draft) finish(ctx context.Context, p *plan) error {
 	} else if err != nil {
 		return fmt.Errorf("checking foreign keys: %w", err)
 	}
+	d.report.warnAll(d.writes.Warnings)
 	var statements []string
 	if analyze {
 		statements = append(statements, "ANALYZE")

@@ -23,10 +23,7 @@ func (d *draft) declare(ctx context.Context, tx *sql.Tx, r *release) error {
 		return r.failure(sourceText{}, err)
 	}
 	change := &schema.Change{Want: r.schema, Earlier: earlier, AllowUnsafe: r.AllowUnsafe}
-	d.watch = d.writes.Note
-	err = change.Apply(ctx, tx)
-	d.watch = nil
-	if err != nil {
+	if err := d.watch(func() error { return change.Apply(ctx, tx) }); err != nil {
 		return r.failure(sourceText{}, err)
 	}
 	for _, step := range change.Plan {

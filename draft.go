@@ -11,7 +11,6 @@ import (
 	"github.com/sqlrel/sqlrel/internal/disk"
 	"github.com/sqlrel/sqlrel/internal/dsn"
 	"github.com/sqlrel/sqlrel/internal/fkey"
-	"github.com/sqlrel/sqlrel/internal/relay"
 	"github.com/sqlrel/sqlrel/internal/schema"
 	"github.com/sqlrel/sqlrel/internal/sqldb"
 	"github.com/sqlrel/sqlrel/internal/sqltext"
@@ -22,15 +21,16 @@ const draftFile = "draft.sqlite3"
 // A draft is the private copy that releases run on. Nobody else sees it, and it
 // is thrown away if anything fails, so it needs no sync until it is published.
 type draft struct {
-	c      *Connector
-	report reporter
-	src    *source
-	path   string      // a file, or a name in SQLite's memory
-	keeper *sqldb.Conn // keeps a draft in memory alive
-	like   fs.FileInfo // whose owner and permissions its copies get
+	c        *Connector
+	report   reporter
+	src      *source
+	path     string      // a file, or a name in SQLite's memory
+	keeper   *sqldb.Conn // keeps a draft in memory alive
+	isReplay bool        // it only shows what releases build, and must have no other effect
+	like     fs.FileInfo // whose owner and permissions its copies get
 
-	conn  *sqldb.Conn             // opened when needed
-	watch func(sqltext.Statement) // if set, is shown the SQL on conn
+	conn     *sqldb.Conn // opened when needed
+	watching bool        // the SQL on conn is a release's, and comes from no script
 
 	history   history // as far as it has been built
 	recorded  int     // how much of that the file has
@@ -121,25 +121,6 @@ func openPrivate(ctx context.Context, drv driver.Driver, name string) (*sqldb.Co
 	return conn, nil
 }
 
-// A watchedDriver shows the draft the SQL that does not come from a script.
-type watchedDriver struct{ d *draft }
-
-func (w watchedDriver) Open(name string) (driver.Conn, error) {
-	inner, err := w.d.c.cfg.Driver.Open(name)
-	if err != nil {
-		return nil, err
-	}
-	conn := relay.Wrap(inner)
-	conn.OnQuery = func(query string) {
-		if w.d.watch != nil {
-			for stmt := range sqltext.Split(query) {
-				w.d.watch(stmt)
-			}
-		}
-	}
-	return conn, nil
-}
-
 func (d *draft) disconnect() error {
 	conn := d.conn
 	d.conn = nil
@@ -155,7 +136,7 @@ func (d *draft) close() {
 // record writes the draft's history into it. An empty "default" stays empty, so
 // that the first release can still choose the page size.
 func (d *draft) record(ctx context.Context, userVersion int32) error {
-	if len(d.history) == 1 {
+	if len(d.history) <= 1 {
 		return nil
 	}
 	ctx = context.WithoutCancel(ctx) // too brief to be worth interrupting

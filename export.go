@@ -62,8 +62,10 @@ func (c *Connector) export(ctx context.Context, src *source, target string) erro
 	}
 	defer d.close()
 	// The file's own history may lack a promotion, or be missing altogether.
-	d.history = slices.Clone(src.history)
-	src.loadDeclarations(ctx, d.history)
+	if src.history.isRecorded() {
+		d.history = slices.Clone(src.history)
+		src.loadDeclarations(ctx, d.history)
+	}
 	if err := d.record(ctx, 0); err != nil {
 		return err
 	}

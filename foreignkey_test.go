@@ -60,3 +60,9 @@ func TestWhatAFuncBreaksIsFound(t *testing.T) {
 	Must(t, err)
 	Must(t, a.start("", releases(shelves)[0], insert(1)))
 }
+
+func TestNewMismatchThatNoRowUsesIsAWarning(t *testing.T) {
+	a := newApp(t)
+	Must(t, a.start("", releases(`CREATE TABLE p (code); CREATE UNIQUE INDEX u ON p (code); CREATE TABLE c (code REFERENCES p (code))`, `DROP INDEX u`)...))
+	a.wantLog("foreign key mismatch: c(code) -> p")
+}

@@ -16,7 +16,7 @@ type entry struct {
 	dev                     bool
 	createdAt               string // in timeLayout; "" until it is published
 	description             string
-	stamped                 bool   // recorded without being run
+	stamped                 bool   // recorded without being run; for "default", it is an adopted file
 	declared                bool   // its SQL is SchemaSQL
 	hasFunc                 bool   // so its SQL is not the whole of it
 	transient               bool   // an upgrade only passed through it

@@ -45,7 +45,7 @@ func (pl *planner) plan(h history, adopting bool, dev *release) (*plan, error) {
 	}
 	if adopting && len(h) > 1 {
 		for i, e := range p.base {
-			p.base[i].release = pl.find(e.version)
+			p.base[i].release, p.base[i].transient = pl.find(e.version), false
 		}
 		p.base, p.steps = nil, []step{{entries: p.base}}
 	}
@@ -55,6 +55,9 @@ func (pl *planner) plan(h history, adopting bool, dev *release) (*plan, error) {
 		p.warn("release %s builds on dev version %s, which other databases may not have", pending[0].Version, from.version)
 	}
 	for _, r := range pending {
+		if r.origin.standIn && !adopting {
+			p.warn("release %s is empty, and this database was not created from the fresh schema; it may lack that schema's tables", r.Version)
+		}
 		p.run(r, false)
 	}
 	if dev != nil {

@@ -15,6 +15,7 @@ func (c *Connector) replay(ctx context.Context, releases []*release) (*schema.Sc
 		return nil, err
 	}
 	defer d.close()
+	d.isReplay = true
 	for _, r := range releases {
 		if r.origin.standIn {
 			return nil, fmt.Errorf("%s has no file for release 1", r.origin)

@@ -73,6 +73,9 @@ func (c *Connector) checkSchema(ctx context.Context, src *source) error {
 		return err
 	}
 	replayed, replayErr := c.replayHistory(ctx, src, start, h[1:])
+	if start == nil && h[0].stamped {
+		replayed, replayErr = nil, errors.New("they build on an adopted file, which is no longer kept")
+	}
 	fresh, err := c.replayFresh(ctx, src, h)
 	if err := cmp.Or(ctx.Err(), err); err != nil {
 		return err

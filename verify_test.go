@@ -100,3 +100,20 @@ func TestTheShellsSchemaIsADeclaration(t *testing.T) {
 	Must(t, a.start("", list[0], sqlrel.Release{Version: "2.0.0", SchemaSQL: all}))
 	Equal(t, strings.Contains(a.log.String(), "planned"), false)
 }
+
+func TestChecksNeverWriteToAttachedFiles(t *testing.T) {
+	a, archive := newApp(t), newApp(t).path
+	list := releases(createNotes, `ATTACH '`+archive+`' AS a; DROP TABLE IF EXISTS a.old; CREATE TABLE a.old AS SELECT * FROM notes`)
+	a.write(myNote, list[0])
+	Must(t, errors.Join(a.start("", list...), a.connector("", a.config(list...)).Verify(t.Context())))
+	a.wantLog("schema is not checked")
+	Must(t, plainApp(t, createNotes).start("?rel_adopt=2.0.0", list...))
+	Equal(t, inFile(t, archive, `SELECT body FROM old`), "mine")
+}
+
+func TestVerifyOnceTheAdoptedFileIsPruned(t *testing.T) {
+	a := plainApp(t, createNotes+`; CREATE INDEX i ON notes (body)`)
+	list := releases(strings.Replace(createNotes, "TABLE", "TABLE IF NOT EXISTS", 1))
+	Must(t, errors.Join(a.start("?rel_adopt=default&rel_keep=1", list...), a.connector("", a.config(list...)).Verify(t.Context())))
+	a.wantLog("schema is not checked")
+}

@@ -78,6 +78,7 @@ type binding struct {
 	target    *schema.Column
 	source    *schema.Column // nil for a new column
 	unchanged bool           // its type is the same as before
+	unseen    bool           // and nothing looks at it, so it need not be readable
 	damageAt  int            // place of whether the stored value would be damaged, or 0
 }
 
@@ -104,7 +105,7 @@ func (c *conversion) bind(oldType, newType reflect.Type, hasFunc bool) error {
 	for i := range c.outputs {
 		b := &c.outputs[i]
 		b.at = slices.Index(c.targets, sqltext.Quote(b.target.Name))
-		if b.source != nil && b.unchanged && r.Damage(b.source, b.target) != "" {
+		if b.source != nil && r.Damage(b.source, b.target) != "" {
 			b.damageAt, c.selects = len(c.selects), append(c.selects, r.Damage(b.source, b.target))
 		}
 	}
@@ -140,6 +141,7 @@ func (c *conversion) bindOutput(f field, oldFields []field, hasFunc bool) (*bind
 	b.isTime = isTime(b.source)
 	if was := named(oldFields, b.source.Name); was != nil {
 		b.unchanged = was.typ == f.typ && was.json == f.json
+		b.unseen = b.unchanged && !hasFunc
 	} else {
 		b.unchanged = r.Old.Affinity(b.source) == r.New.Affinity(b.target)
 	}
@@ -188,6 +190,9 @@ func (c *conversion) stream(ctx context.Context, tx *sql.Tx, convert func(row []
 func fill[T any](dst *T, bindings []binding, row []driver.Value) error {
 	v := reflect.ValueOf(dst)
 	for _, b := range bindings {
+		if b.unseen {
+			continue
+		}
 		if err := b.decode(b.in(v), row[b.at], b.isTime); err != nil {
 			return fault.Errorf(fault.ErrUnsafe, "column %s: %w", b.column, err)
 		}
@@ -201,15 +206,16 @@ func (c *conversion) store(row []driver.Value, next, was any) error {
 	for _, b := range c.outputs {
 		value, stored := b.in(reflect.ValueOf(next)), row[b.at]
 		keepable := b.unchanged && (stored != nil || !b.target.NotNull) || b.source == nil && stored != nil
-		if keepable && (next == was || reflect.DeepEqual(value.Interface(), b.in(reflect.ValueOf(was)).Interface())) {
-			if b.damageAt > 0 && row[b.damageAt] == int64(1) {
-				return fault.Errorf(fault.ErrUnsafe, "the new type of column %s would damage the value %#v; convert it explicitly, or keep the type", b.column, stored)
+		untouched := next == was || reflect.DeepEqual(value.Interface(), b.in(reflect.ValueOf(was)).Interface())
+		if !keepable || !untouched {
+			var err error
+			if row[b.at], err = b.encode(value); err != nil {
+				return fmt.Errorf("column %s: %w", b.column, err)
 			}
-			continue
 		}
-		var err error
-		if row[b.at], err = b.encode(value); err != nil {
-			return fmt.Errorf("column %s: %w", b.column, err)
+		// Only what fn has set is taken as meant.
+		if untouched && b.damageAt > 0 && row[b.damageAt] == int64(1) && reflect.DeepEqual(row[b.at], stored) {
+			return fault.Errorf(fault.ErrUnsafe, "the new type of column %s would damage the value %#v; convert it explicitly, or keep the type", b.column, stored)
 		}
 	}
 	return nil

@@ -99,6 +99,7 @@ func TestConversionsAreExact(t *testing.T) {
 		{convertTo[float64], "'1.50'", "1.5"}, {convertTo[float64], "3", "3.0"}, {convertTo[bool], "'true'", "1"}, {convertTo[[]byte], "'a'", "X'61'"},
 		{convertTo[int], "2.5", ""}, {convertTo[int], "'00420'", ""}, {convertTo[int], "'abc'", ""}, {convertTo[int8], "300", ""}, {convertTo[uint], "-1", ""},
 		{convertTo[sql.NullInt64], "2.5", ""}, {convertTo[float64], "9007199254740993", ""}, {convertTo[float32], "16777217", ""},
+		{convertTo[float64], "1700000000123456800", ""}, {convertTo[int], "1152921504606846976.0", "1152921504606846976"},
 		{convertTo[bool], "2", ""}, {convertTo[time.Time], "'soon'", ""},
 	} {
 		got, err := tt.convert(t, tt.stored, "")
@@ -110,8 +111,14 @@ func TestConversionsAreExact(t *testing.T) {
 			Equal(t, got, tt.want)
 		}
 	}
-	_, err := convertTo[any](t, "'00420'", "INT")
-	WantErr(t, err, sqlrel.ErrUnsafe, "would damage")
+	for _, convert := range []func(*testing.T, string, string) (string, error){convertTo[any], convertTo[*string]} {
+		_, err := convert(t, "'00420'", "INT")
+		WantErr(t, err, sqlrel.ErrUnsafe, "would damage")
+	}
+	type row struct{ At time.Time }
+	tx := begin(t, `CREATE TABLE t (at); INSERT INTO t VALUES ('soon')`)
+	Must(t, alter.Convert[row, row](t.Context(), tx, `CREATE TABLE t (at NOT NULL)`, nil))
+	WantRows(t, tx, `SELECT at FROM t`, "soon")
 }
 
 func TestConvertRefuses(t *testing.T) {

@@ -99,6 +99,20 @@ func TestRebuildKeeps(t *testing.T) {
 			`CREATE TABLE t (body TEXT)`, exprs{"body": `body || ' moss'`}, `SELECT rowid FROM f('moss')`, "7",
 		},
 		{
+			"a full-text index that takes the table's columns", `CREATE TABLE t (title, body); INSERT INTO t VALUES ('a', 'fern');
+			CREATE VIRTUAL TABLE f USING fts4(content="t"); INSERT INTO f (f) VALUES ('rebuild')`,
+			`CREATE TABLE t (body)`, nil, `SELECT docid FROM f WHERE body MATCH 'fern'`, "1",
+		},
+		{
+			"a full-text index over a view", `CREATE TABLE t (id INTEGER PRIMARY KEY, body); INSERT INTO t VALUES (7, 'fern'); CREATE VIEW v AS SELECT id, body AS text FROM t;
+			CREATE VIRTUAL TABLE f USING fts5(text, content=v, content_rowid=id); INSERT INTO f (f) VALUES ('rebuild')`,
+			`CREATE TABLE t (id INTEGER PRIMARY KEY, body)`, exprs{"body": `'moss'`}, `SELECT rowid FROM f('moss')`, "7",
+		},
+		{
+			"statistics", `CREATE TABLE t (a); CREATE INDEX i ON t (a); INSERT INTO t VALUES (1), (1); ANALYZE`,
+			`CREATE TABLE t (a, b)`, nil, `SELECT * FROM sqlite_stat1`, "t|i|2 2",
+		},
+		{
 			"a child with foreign keys on", `PRAGMA foreign_keys = ON; CREATE TABLE p (id INTEGER PRIMARY KEY); CREATE TABLE t (p REFERENCES p); INSERT INTO p VALUES (1); INSERT INTO t VALUES (1)`,
 			`CREATE TABLE t (p NOT NULL REFERENCES p)`, nil, `SELECT * FROM t`, "1",
 		},
@@ -127,6 +141,8 @@ func TestRebuildRefuses(t *testing.T) {
 		{"", `CREATE TABLE vote (a, b)`, exprs{"a": "max(a)"}, sqlrel.ErrUnsafe, "2 rows became 1"},
 		{"", `CREATE TABLE vote (a, b INT)`, nil, sqlrel.ErrUnsafe, "'00420'"},
 		{"", `CREATE TABLE vote (a, bb DEFAULT '')`, nil, sqlrel.ErrUnsafe, "column b would be dropped while bb"},
+		{"", `CREATE TABLE vote (a, b INTEGER PRIMARY KEY)`, exprs{"a": "a"}, sqlrel.ErrUnsafe, "damage"},
+		{`UPDATE vote SET b = NULL`, `CREATE TABLE vote (a, b INTEGER PRIMARY KEY)`, nil, sqlrel.ErrUnsafe, "make up a value"},
 		{"", onlyA, exprs{"c": "1"}, sqlrel.ErrInvalid, "no column c"},
 		{"", onlyA, exprs{"a": `"typo"`}, nil, "no such column: typo"},
 		{"", onlyA, exprs{"a": `1) FROM vote; DROP TABLE vote; SELECT (1`}, sqlrel.ErrInvalid, "not one SQL expression"},
@@ -142,7 +158,7 @@ func TestRebuildRefuses(t *testing.T) {
 		{`CREATE TRIGGER g AFTER DELETE ON vote BEGIN SELECT old.b; END`, onlyA, nil, sqlrel.ErrUnsafe, "trigger g"},
 		{`CREATE TABLE o (b); CREATE TRIGGER g AFTER INSERT ON o BEGIN UPDATE o SET b = (SELECT b FROM vote); END`, onlyA, nil, sqlrel.ErrUnsafe, "trigger g"},
 		{`CREATE TABLE o (b); CREATE TRIGGER g AFTER UPDATE ON o BEGIN INSERT INTO vote VALUES (1, 2); END`, `CREATE TABLE vote (a, b, c)`, nil, sqlrel.ErrUnsafe, "trigger g"},
-		{`CREATE VIRTUAL TABLE f USING fts4(b, content="vote")`, onlyA, nil, sqlrel.ErrUnsafe, "full-text index f"},
+		{`CREATE VIRTUAL TABLE f USING fts4(b, content="vote", tokenize porter)`, onlyA, nil, sqlrel.ErrUnsafe, "full-text index f"},
 		{`CREATE TABLE c (v REFERENCES Vote); PRAGMA foreign_keys = ON`, onlyA, nil, sqlrel.ErrUnsafe, "foreign keys on"},
 		{`PRAGMA foreign_keys = ON`, `CREATE TABLE vote (a, b REFERENCES vote)`, nil, sqlrel.ErrUnsafe, "foreign keys on"},
 	} {

@@ -6,6 +6,7 @@ import (
 	"database/sql/driver"
 	"encoding/json"
 	"fmt"
+	"math"
 	"math/big"
 	"reflect"
 	"strconv"
@@ -107,9 +108,14 @@ func assign(v reflect.Value, stored driver.Value) bool {
 	return true
 }
 
-// assignFloat is exact if the result prints as the number that was stored.
+// assignFloat takes a fraction as exact if the result prints as what was stored.
 func assignFloat(v reflect.Value, stored driver.Value) bool {
-	if x, ok := stored.(float64); ok {
+	switch x := stored.(type) {
+	case int64:
+		v.SetFloat(float64(x))
+		n, ok := asInt(v.Float())
+		return ok && n == x
+	case float64:
 		if v.SetFloat(x); v.Float() == x {
 			return true
 		}
@@ -126,8 +132,11 @@ func assignFloat(v reflect.Value, stored driver.Value) bool {
 }
 
 func asInt(stored driver.Value) (int64, bool) {
-	if n, ok := stored.(int64); ok {
-		return n, true
+	switch x := stored.(type) {
+	case int64:
+		return x, true
+	case float64:
+		return int64(x), x == math.Trunc(x) && -1<<63 <= x && x < 1<<63
 	}
 	text := asText(stored)
 	n, err := strconv.ParseInt(text, 10, 64)

@@ -66,7 +66,7 @@ func compile(ctx context.Context, text string) (*schema.Schema, error) {
 		return nil, err
 	}
 	defer conn.Close()
-	runner := script.Runner{Tx: conn, Before: func(sqltext.Statement) {}}
+	runner := script.Runner{Tx: conn, Before: func(sqltext.Statement) error { return nil }}
 	return s, runner.Run(ctx, s.Source)
 }
 

@@ -78,9 +78,6 @@ func (c *checker) check(ctx context.Context, k key) error {
 	if child == nil && parent == nil && !c.droppedIndex && !c.everything {
 		return nil
 	}
-	if hasRows, err := sqldb.Value[bool](ctx, c.now.q, "SELECT EXISTS (SELECT 1 FROM main."+sqltext.Quote(k.child.name)+")"); !hasRows {
-		return err
-	}
 	sound, err := c.now.resolve(ctx, &k)
 	if err != nil {
 		return err
@@ -113,10 +110,12 @@ func (c *checker) newMismatch(ctx context.Context, k key) (string, error) {
 	if err != nil || slices.ContainsFunc(old, func(f *oldFaults) bool { return f.mismatch }) {
 		return "", err
 	}
+	detail := fmt.Sprintf("foreign key mismatch: %s refers to columns that are neither the primary key of %s nor unique", k, k.parent.name)
 	if used, err := sqldb.Value[bool](ctx, c.now.q, "SELECT EXISTS (SELECT 1"+k.referring()+")"); !used {
+		c.Warnings = append(c.Warnings, detail+"; with foreign keys on, writes to either table will fail")
 		return "", err
 	}
-	return fmt.Sprintf("foreign key mismatch: %s refers to columns that are neither the primary key of %s nor unique", k, k.parent.name), nil
+	return detail, nil
 }
 
 // newOrphans describes the rows without a parent, less as many of each key

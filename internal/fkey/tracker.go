@@ -16,6 +16,8 @@ import (
 // A Tracker records what statements may have done to the rows of each table.
 // It is ready after Begin. Names are kept folded.
 type Tracker struct {
+	Warnings []string // from Check: keys that are broken but that no row uses
+
 	releases     []string // in the order in which they began
 	effects      map[string]*effect
 	triggers     map[string][]write // by the table or view that they are on

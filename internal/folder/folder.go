@@ -71,13 +71,11 @@ func (f *Folder) readParts(fsys fs.FS, schemaDir, initDir, migrationDir string) 
 		return nil
 	}
 	first := Release{Name: Name{Version: [3]uint64{1}, Style: Numbered, Prefix: "0001"}}
-	if i, found := slices.BinarySearchFunc(f.Releases, first, byVersion); !found {
-		f.Releases = slices.Insert(f.Releases, i, first)
+	if len(f.Releases) == 0 || slices.Compare(f.Releases[0].Version[:], first.Version[:]) > 0 {
+		f.Releases = slices.Insert(f.Releases, 0, first)
 	}
 	return nil
 }
-
-func byVersion(a, b Release) int { return slices.Compare(a.Version[:], b.Version[:]) }
 
 // list returns the names of a folder's SQL files and subfolders, in order and
 // without hidden ones.
@@ -112,6 +110,10 @@ func readAll(fsys fs.FS, dir string) ([]*File, error) {
 	if err != nil {
 		return nil, err
 	}
+	names = slices.DeleteFunc(names, func(name string) bool {
+		p, _ := filePart(name)
+		return p.role == down
+	})
 	files := make([]*File, len(names))
 	for i, name := range names {
 		if files[i], err = ReadFile(fsys, path.Join(dir, name)); err != nil {

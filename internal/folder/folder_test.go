@@ -61,6 +61,7 @@ func TestFoldersAssemble(t *testing.T) {
 		"6.0.0:a 6.1.0:b 6.2.0:c 7.0.0:d": files("006_b.sql"+up+"b", "006_a.sql"+up+"a", "006_c.sql"+up+"c", "007.sql"+up+"d"),
 		"1.0.0:one 2.0.0:two =a =b +i":    files("schema/b.sql=b", "schema/a.sql=a", "init/i.sql=i", "migration/0001.sql=one", "migration/0002.sql=two", "queries/q.sql"),
 		"1.0.0 2.0.0:two =a":              files("schema/a.sql=a", "migration/0002.sql=two"),
+		"0.1.0:low =a":                    files("schema/a.sql=a", "schema/a.down.sql=d", "migration/0.1.0.sql=low"),
 		"1.0.0 =a":                        files("schema/a.sql=a"),
 	} {
 		f, err := Read(fsys, "m/")

@@ -3,7 +3,6 @@ package ledger
 
 import (
 	"context"
-	"slices"
 	"strings"
 
 	"github.com/sqlrel/sqlrel/internal/sqldb"
@@ -19,10 +18,10 @@ type Ledger struct {
 }
 
 // A tool's table is known by its columns, since a program may choose its name.
-// Where the columns are too common, the name must fit as well.
+// Where the columns could be any table's, the name must fit as well.
 var tools = []struct {
 	name, columns string
-	tables        []string
+	table         string // a part of its name
 	applied       string // a query on the table @
 	dirty         string
 }{
@@ -32,12 +31,12 @@ var tools = []struct {
 		applied: `SELECT version_id FROM @ WHERE id IN (SELECT max(id) FROM @ GROUP BY version_id) AND is_applied AND version_id <> 0`,
 	},
 	{
-		name: "golang-migrate", columns: "dirty version",
+		name: "golang-migrate", columns: "dirty version", table: "migrat",
 		applied: `SELECT version FROM @ WHERE version >= 0`,
 		dirty:   `SELECT EXISTS (SELECT 1 FROM @ WHERE dirty)`,
 	},
-	{name: "dbmate", columns: "version", tables: []string{"schema_migrations"}, applied: `SELECT version FROM @`},
-	{name: "sql-migrate", columns: "applied_at id", tables: []string{"gorp_migrations", "migrations", "schema_migrations"}, applied: `SELECT id FROM @`},
+	{name: "dbmate", columns: "version", table: "migrat", applied: `SELECT version FROM @`},
+	{name: "sql-migrate", columns: "applied_at id", table: "migrat", applied: `SELECT id FROM @`},
 }
 
 // Read returns the ledgers in a database.
@@ -53,7 +52,7 @@ func Read(ctx context.Context, q sqldb.Querier) ([]Ledger, error) {
 			return nil, err
 		}
 		for _, tool := range tools {
-			if strings.Join(columns, " ") != tool.columns || tool.tables != nil && !slices.Contains(tool.tables, sqltext.Fold(table)) {
+			if strings.Join(columns, " ") != tool.columns || !strings.Contains(sqltext.Fold(table), tool.table) {
 				continue
 			}
 			on := strings.NewReplacer("@", "main."+sqltext.Quote(table)).Replace

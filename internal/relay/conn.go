@@ -12,8 +12,8 @@ import (
 
 // A Conn forwards to a driver's connection.
 type Conn struct {
-	OnQuery func(query string) // if set, is told of all SQL before the driver sees it
-	OnClose func() error       // if set, is called after the connection has closed
+	OnQuery func(query string) error // if set, sees all SQL before the driver, and may refuse it
+	OnClose func() error             // if set, is called after the connection has closed
 
 	pool *Pool // may replace inner while the Conn is idle; nil if there is none
 
@@ -62,7 +62,9 @@ func (c *Conn) acquire(ctx context.Context) (driver.Conn, error) {
 
 func (c *Conn) acquireFor(ctx context.Context, query string) (driver.Conn, error) {
 	if c.OnQuery != nil {
-		c.OnQuery(query)
+		if err := c.OnQuery(query); err != nil {
+			return nil, err
+		}
 	}
 	return c.acquire(ctx)
 }
@@ -110,8 +112,8 @@ func (c *Conn) Prepare(query string) (driver.Stmt, error) {
 
 // PrepareContext implements driver.ConnPrepareContext.
 func (c *Conn) PrepareContext(ctx context.Context, query string) (driver.Stmt, error) {
-	if c.OnQuery != nil {
-		c.OnQuery(query)
+	if _, err := c.acquireFor(ctx, query); err != nil {
+		return nil, err
 	}
 	s := &stmt{conn: c, query: query}
 	if _, err := s.acquire(ctx); err != nil {

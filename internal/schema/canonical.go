@@ -143,7 +143,7 @@ func isAlias(ts sqltext.Tokens, i int) bool {
 
 func (t *Table) columnNames() []string {
 	if t.virtual != nil {
-		return t.virtual.reads
+		return t.virtual.columns
 	}
 	names := make([]string, len(t.Columns))
 	for i, c := range t.Columns {

@@ -56,7 +56,9 @@ func TestEveryPartCounts(t *testing.T) {
 	} {
 		schemas = append(schemas, table+"CREATE "+object)
 	}
-	schemas = append(schemas, `CREATE TABLE t (a PRIMARY KEY, b) WITHOUT ROWID`, `CREATE TABLE t (a ANY, b ANY)`, `CREATE TABLE t (a ANY, b ANY) STRICT`, `CREATE TABLE é (a)`, `CREATE TABLE É (a)`)
+	schemas = append(schemas, `CREATE TABLE t (a PRIMARY KEY, b) WITHOUT ROWID`, `CREATE TABLE t (a ANY, b ANY)`, `CREATE TABLE t (a ANY, b ANY) STRICT`, `CREATE TABLE é (a)`,
+		`CREATE VIRTUAL TABLE f USING fts4(a, tokenize=unicode61 "separators=x")`, `CREATE VIRTUAL TABLE f USING fts4(a, tokenize=unicode61 "separators=X")`,
+		`CREATE TABLE É (a)`)
 	for i, a := range schemas {
 		have := read(t, a)
 		for j, b := range schemas {

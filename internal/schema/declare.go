@@ -22,6 +22,8 @@ type Change struct {
 	Plan       Plan
 	Risks      []string // ways in which the plan could lose data
 	Undeclared []string // tables that were declared last time and are left alone now
+
+	renamed map[*Table][]string // the new names of columns, by table of Want
 }
 
 // Apply works out the change and makes it. If it fails, nothing has changed.
@@ -88,6 +90,7 @@ func (c *Change) last() *Schema {
 // planRenames matches tables and columns, which also tells the risks.
 func (c *Change) planRenames(e *editor) error {
 	var added []string
+	c.renamed = map[*Table][]string{}
 	for _, want := range c.Want.Tables {
 		live := e.before.Table(want.Name)
 		switch {
@@ -99,6 +102,11 @@ func (c *Change) planRenames(e *editor) error {
 				return err
 			}
 			c.Risks, c.Plan = append(c.Risks, m.risks()...), append(c.Plan, m.renames()...)
+			for _, column := range want.Columns {
+				if old := m.origin[column]; old != nil && !sqltext.SameName(old.Name, column.Name) {
+					c.renamed[want] = append(c.renamed[want], column.Name)
+				}
+			}
 		case live.options() != want.options():
 			c.Risks = append(c.Risks, "virtual table "+want.Name+" changes, and comes back empty")
 		}
@@ -147,14 +155,18 @@ func (c *Change) planRest(e *editor, live *Schema) (Plan, error) {
 			}
 			continue
 		}
+		rebuild := &Rebuild{Old: old, New: want, schema: kept, fills: true}
 		steps, ok := alterInPlace(old, want, e.foreignKeys, canDrop, kept)
 		if !ok {
 			var err error
-			if steps, err = (&Rebuild{Old: old, New: want, schema: kept, fills: true}).plan(e); err != nil {
+			if steps, err = rebuild.plan(e); err != nil {
 				return nil, err
 			}
 		}
-		plan = append(plan, steps...)
+		if plan = append(plan, steps...); len(steps)+len(c.renamed[want]) > 0 {
+			indexes := &Schema{Tables: kept.Tables, Objects: slices.Concat(c.Want.Objects, kept.Objects)}
+			refill = append(refill, indexes.refills(old, want, append(rebuild.changed(), c.renamed[want]...))...)
+		}
 	}
 	for _, o := range c.Want.Objects {
 		if kept.object(o.Kind, o.Name) == nil {

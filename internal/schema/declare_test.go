@@ -82,6 +82,10 @@ func TestSafeChangesInPlace(t *testing.T) {
 			ab + `; CREATE UNIQUE INDEX i ON t (a); CREATE VIEW v AS SELECT b FROM t; CREATE VIEW w AS SELECT * FROM v`,
 			`SELECT group_concat(name ORDER BY name), (SELECT * FROM w), sum(sql LIKE '%UNIQUE%') FROM sqlite_master WHERE name NOT LIKE 'sqlite%'`, "_mirror,i,onview,t,theirs,v,w|x|1",
 		},
+		{
+			"swap under a full-text index", ab + `; CREATE VIRTUAL TABLE f USING fts4(a, b, content="t")`, oneAB + `; INSERT INTO f (f) VALUES ('rebuild')`,
+			`CREATE TABLE t (b /* n=1 */ INT, a /* n=2 */ TEXT); CREATE VIRTUAL TABLE f USING fts4(a, b, content="t")`, `SELECT docid FROM f WHERE a MATCH 'x'`, "1",
+		},
 		{"a table that goes is left alone", ab + `; CREATE TABLE u (x)`, oneAB, `CREATE TABLE u (x)`, all, "1|x"},
 		{
 			"a new full-text index is filled", ab, oneAB, ab + `; CREATE VIRTUAL TABLE f USING fts4(b, content="t"); CREATE TABLE f_notes (x)`,
@@ -106,6 +110,7 @@ func TestSafeChangesByRebuild(t *testing.T) {
 		{"drop a column that hides the rowid", `CREATE TABLE t (a, oid)`, oneAB, `CREATE TABLE t (a)`, all, "1"},
 		{"drop a key", `CREATE TABLE t (a, b UNIQUE)`, oneAB, `CREATE TABLE t (a)`, all, "1"},
 		{"drop a column with its index and view", ab + `; CREATE INDEX i ON t (b); CREATE VIEW v AS SELECT b FROM t`, oneAB, `CREATE TABLE t (a INT); CREATE VIEW v AS SELECT a FROM t`, `SELECT * FROM v`, "1"},
+		{"a view gives the dropped name to something else", ab + `; CREATE VIEW v AS SELECT b FROM t`, oneAB, `CREATE TABLE t (a INT); CREATE VIEW v AS SELECT a + 1 AS b FROM t GROUP BY b`, `SELECT b FROM v`, "2"},
 		{"constraints", ab, oneAB, `CREATE TABLE t (a INT CHECK (t.a > 0), b TEXT COLLATE NOCASE, UNIQUE (a, b)) STRICT`, `SELECT a FROM t WHERE b = 'X'`, "1"},
 		{"NOT NULL with a default", ab, `INSERT INTO t VALUES (1, NULL), (2, 'x')`, `CREATE TABLE t (a INT, b TEXT NOT NULL DEFAULT "a")`, all, "1|a;2|x"},
 		{"rename and rebuild", ab, oneAB, `CREATE TABLE t (b /* n=1 */ TEXT, a /* n=2 */ TEXT NOT NULL DEFAULT '')`, `SELECT a, quote(b) FROM t`, "x|'1'"},

@@ -22,6 +22,7 @@ type editor struct {
 	tables      []*Table         // those of before, and the same after any renaming of columns
 	health      map[string]error // of each view, trigger and full-text index
 	foreignKeys bool
+	analyzed    bool            // there is a sqlite_stat1
 	pragmas     map[string]bool // that plans switch on for a while
 }
 
@@ -34,8 +35,10 @@ func newEditor(ctx context.Context, q sqldb.Querier, before *Schema) (*editor, e
 		}
 		e.pragmas[name] = on
 	}
+	var err error
 	e.foreignKeys = e.pragmas["foreign_keys"]
-	return e, nil
+	e.analyzed, err = sqldb.Value[bool](ctx, q, "SELECT EXISTS (SELECT 1 FROM main.sqlite_master WHERE name = 'sqlite_stat1')")
+	return e, err
 }
 
 // with returns plan with a pragma switched on around it.
@@ -71,6 +74,7 @@ func (e *editor) checkDependents(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	health := after.health(ctx, e.q)
 	var changed []string
 	for _, old := range e.tables {
 		now := after.Table(old.Name)
@@ -82,13 +86,12 @@ func (e *editor) checkDependents(ctx context.Context) error {
 		}
 		for _, c := range old.Columns {
 			if now.virtual == nil && now.Column(c.Name) == nil {
-				if err := e.checkUnused(ctx, after, now, c.Name); err != nil {
+				if err := e.checkUnused(ctx, after, health, now, c.Name); err != nil {
 					return err
 				}
 			}
 		}
 	}
-	health := after.health(ctx, e.q)
 	for _, name := range slices.Sorted(maps.Keys(health)) {
 		if was, existed := e.health[name]; existed && was == nil && health[name] != nil {
 			return fault.Errorf(fault.ErrUnsafe, "changing %s would break %s: %w; change or drop it as well", strings.Join(changed, ", "), name, health[name])
@@ -128,7 +131,7 @@ func (s *Schema) health(ctx context.Context, q sqldb.Querier) map[string]error {
 	}
 	for _, t := range s.Tables {
 		if v := t.virtual; v != nil && v.content != "" {
-			health["full-text index "+t.Name] = compile("SELECT " + strings.Join(append(quoteStrict(v.reads), "1"), ", ") + " FROM " + qualified(v.content))
+			health["full-text index "+t.Name] = compile("SELECT " + strings.Join(append(quoteStrict(v.columns), sqltext.QuoteStrict(v.rowid)), ", ") + " FROM " + qualified(v.content))
 		}
 	}
 	return health
@@ -153,27 +156,48 @@ func quoteStrict(names []string) []string {
 // checkUnused fails if anything still names a removed column in a way that
 // compiles all the same: in double quotes, which now make a string; in UPDATE
 // OF; or in a subquery, where it now means an outer table's column.
-func (e *editor) checkUnused(ctx context.Context, after *Schema, t *Table, column string) error {
+func (e *editor) checkUnused(ctx context.Context, after *Schema, health map[string]error, t *Table, column string) error {
 	var users []string
 	if sqltext.Tokenize(t.SQL).Mentions(column) {
 		users = append(users, itself)
 	}
 	for _, o := range after.Objects {
-		// A rowid's name is one that SQLite will not rename, so the text must do.
-		if ts := sqltext.Tokenize(o.SQL); ts.Mentions(column) && (ts.Mentions(t.Name) || !containsName(rowidNames, column)) {
+		if e.mayName(o, health[o.String()] == nil, after, t, column) {
 			users = append(users, o.String())
 		}
 	}
-	if len(users) > 0 && !containsName(rowidNames, column) {
-		var err error
-		if users, err = e.probe(ctx, t, column); err != nil {
+	if len(users) > 0 && !containsName(rowidNames, column) { // which SQLite will not rename
+		confirmed, err := e.probe(ctx, t, column)
+		if err != nil {
 			return fmt.Errorf("table %s: looking for uses of column %s: %w", t.Name, column, err)
 		}
+		users = slices.DeleteFunc(users, func(user string) bool { return !slices.Contains(confirmed, user) })
 	}
 	if len(users) == 0 {
 		return nil
 	}
 	return fault.Errorf(fault.ErrUnsafe, "table %s loses column %s, which is still named by %s; change or drop that as well", t.Name, column, strings.Join(users, ", "))
+}
+
+// mayName reports whether an object's text could mean a removed column. One that
+// was written for the new schema, and compiles, means something else by a name
+// that cannot silently be a string.
+func (e *editor) mayName(o *Object, compiles bool, after *Schema, t *Table, column string) bool {
+	if sqltext.Tokenize(o.opening).Mentions(column) {
+		return sqltext.SameName(o.On, t.Name)
+	}
+	was := e.before.object(o.Kind, o.Name)
+	rewritten := compiles && (was == nil || canonicalNames(was.body) != canonicalNames(o.body))
+	for i, token := range o.body {
+		owner := after.Table(o.body.At(i - 2).Name())
+		elsewhere := o.body.At(i-1).Is(".") && owner != nil && owner != t
+		if token.Names(column) && !elsewhere && (!rewritten || token.Kind == sqltext.DoubleQuoted) {
+			return sqltext.SameName(o.On, t.Name) || slices.ContainsFunc(o.body, func(token sqltext.Token) bool {
+				return after.reads(token.Name(), t.Name, map[*Object]bool{})
+			})
+		}
+	}
+	return false
 }
 
 const itself = "its own definition"

@@ -66,33 +66,6 @@ func (o *Object) parseEvent(ts sqltext.Tokens) {
 	o.event = sqltext.Fold(ts.Next().Text)
 }
 
-func parseVirtual(ts sqltext.Tokens) *virtualTable {
-	ts.Accept("USING")
-	v := &virtualTable{module: sqltext.Fold(ts.Next().Name())}
-	var arguments []string
-	for _, argument := range ts.Group().List(",") {
-		key := argument.Until("=")
-		text := canonicalNames(key)
-		if argument.Accept("=") {
-			for _, t := range argument {
-				text += " = " + sqltext.Fold(t.Name())
-			}
-		}
-		arguments = append(arguments, text)
-		switch value := argument.At(0).Name(); {
-		case !strings.HasPrefix(v.module, "fts"):
-		case len(argument) == 0:
-			v.reads = append(v.reads, key.At(0).Name())
-		case key.At(0).Is("content_rowid"):
-			v.reads = append(v.reads, value)
-		case key.At(0).Is("content"):
-			v.content = value
-		}
-	}
-	v.arguments = strings.Join(arguments, ", ")
-	return v
-}
-
 // parse reads what follows the name in a CREATE TABLE.
 func (t *Table) parse(ts sqltext.Tokens) error {
 	items := ts.Group().List(",")

@@ -189,7 +189,10 @@ func (r *Rebuild) Run(ctx context.Context, q sqldb.Querier) error {
 		if err := plan.run(ctx, q); err != nil {
 			return err
 		}
-		return e.checkDependents(ctx)
+		if err := e.checkDependents(ctx); err != nil {
+			return err
+		}
+		return r.schema.refills(r.Old, r.New, r.changed()).run(ctx, q)
 	})
 }
 
@@ -214,16 +217,7 @@ func (r *Rebuild) plan(e *editor) (Plan, error) {
 	if child := find(r.schema.Tables, func(t *Table) bool { return containsName(t.parents, name) }); e.foreignKeys && (child != nil || containsName(r.New.parents, name)) {
 		return nil, fault.Errorf(fault.ErrUnsafe, "table %s cannot be rebuilt with foreign keys on, since dropping it would act on the rows that refer to it; use a release without ForeignKeys", name)
 	}
-	var plan Plan
-	for _, c := range r.New.Columns {
-		if old := r.Old.Column(c.Name); old != nil && !c.generated && r.exprs[c] == "" && r.Damage(old, c) != "" {
-			plan = append(plan, Step{
-				SQL:     "SELECT quote(" + r.Source(old) + ")" + r.From() + " WHERE " + r.Damage(old, c),
-				table:   name,
-				problem: fmt.Sprintf("the new type of column %s would damage a value; convert it explicitly, or keep the type", c.Name),
-			})
-		}
-	}
+	plan := r.checks()
 	plan = append(plan, statements(name, "CREATE TABLE "+scratch+" "+r.scratchBody())...)
 	if r.Old.autoincrement && r.New.autoincrement {
 		plan = append(plan, statements(name, fmt.Sprintf("INSERT INTO main.sqlite_sequence SELECT '%s', seq FROM main.sqlite_sequence WHERE name = %s", Scratch, sqltext.QuoteString(r.Old.Name)))...)
@@ -242,7 +236,13 @@ func (r *Rebuild) plan(e *editor) (Plan, error) {
 			problem: "the rebuild would change the number of rows",
 		})
 	}
-	plan = append(plan, statements(name, "DROP TABLE "+qualified(r.Old.Name))...)
+	drop := []string{"DROP TABLE " + qualified(r.Old.Name)}
+	if e.analyzed { // SQLite's own indexes are numbered, and may be others now
+		const move = "UPDATE main.sqlite_stat1 SET tbl = %s WHERE tbl = %s AND coalesce(idx, '') NOT GLOB 'sqlite_*'"
+		aside := sqltext.QuoteString(Scratch)
+		drop = []string{fmt.Sprintf(move, aside, sqltext.QuoteString(r.Old.Name)), drop[0], fmt.Sprintf(move, sqltext.QuoteString(name), aside)}
+	}
+	plan = append(plan, statements(name, drop...)...)
 	// Only the legacy RENAME leaves alone the views and triggers that name the
 	// table, which at this moment does not exist.
 	plan = append(plan, e.with("legacy_alter_table", statements(name, "ALTER TABLE "+scratch+" RENAME TO "+sqltext.Quote(name)))...)
@@ -251,7 +251,29 @@ func (r *Rebuild) plan(e *editor) (Plan, error) {
 			plan = append(plan, Step{SQL: o.SQL, table: name + ": " + o.String()})
 		}
 	}
-	return append(plan, r.reindex()...), nil
+	return plan, nil
+}
+
+// checks returns the steps that find values which the copy would change.
+func (r *Rebuild) checks() Plan {
+	var plan Plan
+	for _, c := range r.New.Columns {
+		if old := r.Old.Column(c.Name); old != nil && !c.generated && r.exprs[c] == "" && r.Damage(old, c) != "" {
+			plan = append(plan, Step{
+				SQL:     "SELECT quote(" + r.Source(old) + ")" + r.From() + " WHERE " + r.Damage(old, c),
+				table:   r.New.Name,
+				problem: fmt.Sprintf("the new type of column %s would damage a value; convert it explicitly, or keep the type", c.Name),
+			})
+		}
+	}
+	if alias := r.New.alias; alias != nil && r.exprs[alias] == "" && aliasName(r.Old) != aliasName(r.New) && r.Old.Column(alias.Name) != nil {
+		plan = append(plan, Step{
+			SQL:     "SELECT 'NULL'" + r.From() + " WHERE " + r.Source(r.Old.Column(alias.Name)) + " IS NULL",
+			table:   r.New.Name,
+			problem: fmt.Sprintf("SQLite would make up a value for the new key %s; fill it first", alias.Name),
+		})
+	}
+	return plan
 }
 
 // scratchBody returns the new definition, after its name, in a form that holds
@@ -268,28 +290,19 @@ func (r *Rebuild) scratchBody() string {
 	})
 }
 
-// reindex refills the full-text indexes over the table if the values or rowids
-// that they hold may have changed: their triggers have not fired.
-func (r *Rebuild) reindex() Plan {
-	var plan Plan
-	for _, t := range r.schema.Tables {
-		if t.virtual == nil || !sqltext.SameName(t.virtual.content, r.New.Name) {
-			continue
-		}
-		stale := r.New.alias != nil && (r.exprs[r.New.alias] != "" || aliasName(r.Old) != aliasName(r.New))
-		for _, name := range t.virtual.reads {
-			c := r.New.Column(name)
-			stale = stale || c != nil && (r.exprs[c] != "" || c.generated || r.fills && c.NotNull)
-		}
-		if stale && !slices.ContainsFunc(t.virtual.reads, func(name string) bool { return !r.New.hasName(name) }) {
-			plan = append(plan, t.refill())
+// changed returns the columns whose values may differ after the rebuild.
+func (r *Rebuild) changed() []string {
+	var names []string
+	for _, c := range r.New.Columns {
+		old := r.Old.Column(c.Name)
+		if r.exprs[c] != "" || old == nil || c.generated && c.canonical() != old.canonical() || r.fills && c.NotNull && !old.NotNull {
+			names = append(names, c.Name)
 		}
 	}
-	return plan
-}
-
-func (t *Table) refill() Step {
-	return Step{SQL: fmt.Sprintf("INSERT INTO %s (%s) VALUES ('rebuild')", qualified(t.Name), sqltext.Quote(t.Name)), table: t.Name}
+	if alias := r.New.alias; alias != nil && (r.exprs[alias] != "" || aliasName(r.Old) != aliasName(r.New)) {
+		names = append(names, "rowid")
+	}
+	return names
 }
 
 func aliasName(t *Table) string {

@@ -49,13 +49,6 @@ type constraint struct {
 	key    bool    // PRIMARY KEY or UNIQUE
 }
 
-type virtualTable struct {
-	module    string
-	arguments string   // canonical
-	content   string   // of a full-text index: the table that it indexes
-	reads     []string // and the columns that it reads there
-}
-
 // Column returns the column of that name, or nil.
 func (t *Table) Column(name string) *Column {
 	return find(t.Columns, func(c *Column) bool { return sqltext.SameName(c.Name, name) })

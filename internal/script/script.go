@@ -19,8 +19,8 @@ import (
 // and after each.
 type Runner struct {
 	Tx          sqldb.Querier
-	ForeignKeys bool                    // obey PRAGMA foreign_keys rather than skip it
-	Before      func(sqltext.Statement) // is told of each statement before it runs
+	ForeignKeys bool                          // obey PRAGMA foreign_keys rather than skip it
+	Before      func(sqltext.Statement) error // sees each statement before it runs, and may refuse it
 
 	// What the scripts so far have asked for or left behind.
 	JournalMode string   // the last one asked for, in lower case; not applied
@@ -49,8 +49,7 @@ func (e *Error) Unwrap() error { return e.Err }
 func (r *Runner) Run(ctx context.Context, script string) error {
 	r.began, r.hasTriggers = false, map[string]bool{}
 	for stmt := range sqltext.Split(script) {
-		r.Before(stmt)
-		err := ctx.Err()
+		err := cmp.Or(r.Before(stmt), ctx.Err())
 		if err == nil {
 			err = r.run(ctx, stmt)
 		}

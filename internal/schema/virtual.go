@@ -1,0 +1,88 @@
+package schema
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/sqlrel/sqlrel/internal/sqltext"
+)
+
+type virtualTable struct {
+	module    string
+	arguments string // canonical
+
+	// Of a full-text index.
+	content string   // the table or view that it indexes, if it does not hold the text itself
+	columns []string // empty if it takes them from content
+	rowid   string   // the column of content that is its rowid
+}
+
+func parseVirtual(ts sqltext.Tokens) *virtualTable {
+	ts.Accept("USING")
+	v := &virtualTable{module: sqltext.Fold(ts.Next().Name()), rowid: "rowid"}
+	var arguments []string
+	for _, value := range ts.Group().List(",") {
+		key := value.Until("=")
+		text, isOption := canonicalNames(key), value.Accept("=")
+		switch first := key.At(0); {
+		case !strings.HasPrefix(v.module, "fts"), first.Is("tokenize") && len(key) > 1:
+		case !isOption:
+			v.columns = append(v.columns, first.Name())
+		case first.Is("content_rowid"):
+			v.rowid = value.At(0).Name()
+		case first.Is("content"):
+			v.content = value.At(0).Name()
+		}
+		for _, t := range value { // a module reads its options however they are quoted
+			if t.Kind == sqltext.Word || strings.HasPrefix(text, "content") {
+				text += " = " + sqltext.Fold(t.Name())
+			} else {
+				text += " = " + t.Name()
+			}
+		}
+		arguments = append(arguments, text)
+	}
+	v.arguments = strings.Join(arguments, ", ")
+	return v
+}
+
+// refills returns the steps that fill again the full-text indexes whose words or
+// rowids a change to a table has outdated without firing their triggers. Others
+// are left alone, since their triggers may index only some rows.
+func (s *Schema) refills(old, now *Table, changed []string) Plan {
+	var plan Plan
+	for _, t := range s.Tables {
+		v := t.virtual
+		if v == nil || !s.reads(v.content, now.Name, map[*Object]bool{}) {
+			continue
+		}
+		var stale bool
+		switch {
+		case len(v.columns) == 0:
+			stale = len(changed) > 0 || !slices.EqualFunc(old.columnNames(), now.columnNames(), sqltext.SameName)
+		case s.Table(v.content) == nil: // a view, which may give the columns other names
+			stale = slices.ContainsFunc(changed, old.hasName)
+		default:
+			stale = slices.ContainsFunc(changed, func(name string) bool { return containsName(v.columns, name) || sqltext.SameName(v.rowid, name) })
+		}
+		if stale {
+			plan = append(plan, t.refill())
+		}
+	}
+	return plan
+}
+
+// reads reports whether name is the table, or a view that reads it.
+func (s *Schema) reads(name, table string, seen map[*Object]bool) bool {
+	view := s.object(KindView, name)
+	if view == nil || seen[view] {
+		return sqltext.SameName(name, table)
+	}
+	seen[view] = true
+	return slices.ContainsFunc(view.body, func(t sqltext.Token) bool { return s.reads(t.Name(), table, seen) })
+}
+
+func (t *Table) refill() Step {
+	return Step{SQL: fmt.Sprintf("INSERT INTO %s (%s) VALUES ('rebuild')", qualified(t.Name), sqltext.Quote(t.Name)), table: t.Name}
+}
