@@ -24,7 +24,9 @@ import (
 // [driver.Valuer] are honoured. Then fn, if it is not nil, has its say.
 //
 // A field whose type has not changed and that fn leaves alone keeps its stored
-// value exactly. Columns that New does not name are copied as in Rebuild.
+// value exactly. That holds even for a value that the field cannot hold: fn then
+// sees the zero value, and changing it is an error. Columns that New does not
+// name are copied as in Rebuild.
 func Convert[Old, New any](ctx context.Context, tx *sql.Tx, createTableSQL string, fn func(Old, *New) error) error {
 	r, err := schema.NewRebuild(ctx, tx, createTableSQL)
 	if err != nil {
@@ -74,11 +76,15 @@ type binding struct {
 	at     int
 	isTime bool
 
+	// A field that Old and New have alike may be unable to hold a stored value,
+	// which is then carried over. This is why, for the current row.
+	carried    bool
+	unreadable error
+
 	// For the fields of New.
 	target    *schema.Column
 	source    *schema.Column // nil for a new column
 	unchanged bool           // its type is the same as before
-	unseen    bool           // and nothing looks at it, so it need not be readable
 	damageAt  int            // place of whether the stored value would be damaged, or 0
 }
 
@@ -116,7 +122,9 @@ func (c *conversion) bind(oldType, newType reflect.Type, hasFunc bool) error {
 		}
 		if hasFunc {
 			r.Use(column)
-			c.inputs, c.selects = append(c.inputs, binding{field: f, at: len(c.selects), isTime: isTime(column)}), append(c.selects, r.Source(column))
+			carried := slices.ContainsFunc(c.outputs, func(b binding) bool { return b.source == column && b.carried })
+			c.inputs = append(c.inputs, binding{field: f, at: len(c.selects), isTime: isTime(column), carried: carried})
+			c.selects = append(c.selects, r.Source(column))
 		}
 	}
 	return nil
@@ -141,7 +149,7 @@ func (c *conversion) bindOutput(f field, oldFields []field, hasFunc bool) (*bind
 	b.isTime = isTime(b.source)
 	if was := named(oldFields, b.source.Name); was != nil {
 		b.unchanged = was.typ == f.typ && was.json == f.json
-		b.unseen = b.unchanged && !hasFunc
+		b.carried = b.unchanged
 	} else {
 		b.unchanged = r.Old.Affinity(b.source) == r.New.Affinity(b.target)
 	}
@@ -189,12 +197,14 @@ func (c *conversion) stream(ctx context.Context, tx *sql.Tx, convert func(row []
 
 func fill[T any](dst *T, bindings []binding, row []driver.Value) error {
 	v := reflect.ValueOf(dst)
-	for _, b := range bindings {
-		if b.unseen {
-			continue
-		}
+	for i := range bindings {
+		b := &bindings[i]
+		b.unreadable = nil
 		if err := b.decode(b.in(v), row[b.at], b.isTime); err != nil {
-			return fault.Errorf(fault.ErrUnsafe, "column %s: %w", b.column, err)
+			b.in(v).SetZero()
+			if b.unreadable = fault.Errorf(fault.ErrUnsafe, "column %s: %w", b.column, err); !b.carried {
+				return b.unreadable
+			}
 		}
 	}
 	return nil
@@ -208,6 +218,9 @@ func (c *conversion) store(row []driver.Value, next, was any) error {
 		keepable := b.unchanged && (stored != nil || !b.target.NotNull) || b.source == nil && stored != nil
 		untouched := next == was || reflect.DeepEqual(value.Interface(), b.in(reflect.ValueOf(was)).Interface())
 		if !keepable || !untouched {
+			if b.unreadable != nil {
+				return b.unreadable
+			}
 			var err error
 			if row[b.at], err = b.encode(value); err != nil {
 				return fmt.Errorf("column %s: %w", b.column, err)

@@ -118,6 +118,12 @@ func TestConversionsAreExact(t *testing.T) {
 	type row struct{ At time.Time }
 	tx := begin(t, `CREATE TABLE t (at); INSERT INTO t VALUES ('soon')`)
 	Must(t, alter.Convert[row, row](t.Context(), tx, `CREATE TABLE t (at NOT NULL)`, nil))
+	Must(t, alter.Convert(t.Context(), tx, `CREATE TABLE t (at)`, func(row, *row) error { return nil }))
+	err := alter.Convert(t.Context(), tx, `CREATE TABLE t (at)`, func(old row, next *row) error {
+		next.At = old.At.Add(time.Hour)
+		return nil
+	})
+	WantErr(t, err, sqlrel.ErrUnsafe, "soon")
 	WantRows(t, tx, `SELECT at FROM t`, "soon")
 }
 

@@ -102,7 +102,7 @@ func (d *display) idle() {
 
 func (d *display) erase() {
 	if d.width > 0 && d.shown != "" {
-		fmt.Fprintf(d.out, "\r%*s\r", len(d.shown), "")
+		fmt.Fprintf(d.out, "\r%*s\r", d.width-1, "")
 		d.shown = ""
 	}
 }

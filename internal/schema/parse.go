@@ -78,6 +78,9 @@ func (t *Table) parse(ts sqltext.Tokens) error {
 		if slices.ContainsFunc([]string{"CONSTRAINT", "PRIMARY", "UNIQUE", "CHECK", "FOREIGN"}, item[0].Is) {
 			break
 		}
+		if t.Column(item[0].Name()) != nil {
+			return errors.New("duplicate column name: " + item[0].Name())
+		}
 		t.Columns = append(t.Columns, &Column{Name: item[0].Name(), sql: item.In(t.SQL), afterName: item[0].End()})
 	}
 	for i, item := range items {
