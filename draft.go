@@ -29,7 +29,7 @@ type draft struct {
 	isReplay bool        // it only shows what releases build, and must have no other effect
 	like     fs.FileInfo // whose owner and permissions its copies get
 
-	conn     *sqldb.Conn // opened when needed
+	conn     *sqldb.Conn // opened when needed; see connection
 	watching bool        // the SQL on conn is a release's, and comes from no script
 
 	history   history // as far as it has been built
@@ -41,34 +41,38 @@ type draft struct {
 }
 
 // newDraft copies the source, if it has a database, to a new file.
-func (c *Connector) newDraft(ctx context.Context, src *source, path string) (*draft, error) {
-	d := &draft{c: c, report: c.report, src: src, path: path}
-	var err error
-	if src.path == "" {
-		// A new database gets the permissions that SQLite would give it.
-		if err = os.WriteFile(path, nil, 0o644); err == nil {
-			d.like, err = os.Stat(path)
+func (c *Connector) newDraft(ctx context.Context, src *source, path string) (d *draft, err error) {
+	d = &draft{c: c, report: c.report, src: src, path: path}
+	if src.file == nil {
+		// A database that has no file yet gets the permissions that SQLite would
+		// give it. Any other stays private until it gets its source's.
+		perm := fs.FileMode(0o600)
+		if src.path == "" {
+			perm = 0o644
 		}
-	} else if d.like, err = os.Stat(src.path); err == nil && src.file == nil {
-		err = writeNew(path, "")
+		if err := os.WriteFile(path, nil, perm); err != nil {
+			return nil, err
+		}
 	}
-	if err != nil || src.conn == nil {
+	if d.like, err = os.Stat(cmp.Or(src.path, path)); err != nil || src.conn == nil {
 		return d, err
 	}
-	mode, err := sqldb.Value[string](ctx, src.conn, "PRAGMA main.journal_mode")
+	defer failpoint("copied")
+	return d, d.copySource(ctx)
+}
+
+func (d *draft) copySource(ctx context.Context) error {
+	mode, err := sqldb.Value[string](ctx, d.src.conn, "PRAGMA main.journal_mode")
 	if err != nil {
-		return nil, err
+		return err
 	}
 	d.wal = mode == "wal"
-	if src.file != nil {
-		err = d.copyFile(ctx, path, src.file, src.history.activeName())
-	} else {
-		// A file that others use can be copied only through SQLite.
-		d.report.progress(phaseCopy, src.history.activeName(), 0, 0)
-		err = vacuumInto(ctx, src.conn, c.dsn.Target(path))
+	if d.src.file != nil {
+		return d.copyFile(ctx, d.path, d.src.file, d.src.history.activeName())
 	}
-	failpoint("copied")
-	return d, err
+	// A file that others use can be copied only through SQLite.
+	d.report.progress(phaseCopy, d.src.history.activeName(), 0, 0)
+	return vacuumInto(ctx, d.src.conn, d.c.dsn.Target(d.path))
 }
 
 // newScratch returns an empty draft in memory.

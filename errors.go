@@ -87,7 +87,7 @@ func (c *Connector) explain(err error) error {
 	}
 	var inRelease *ReleaseError
 	switch {
-	case disk.IsFull(err) || sqldb.IsFull(err):
+	case isFull(err):
 		err = fmt.Errorf("%w\nan upgrade needs room for a copy of the database; free some, prune old versions, or keep fewer with rel_keep=2", err)
 	case sqldb.Says(err, "no such module: fts5"):
 		err = fmt.Errorf("%w\nbuild the program with -tags sqlite_fts5", err)
@@ -105,6 +105,8 @@ func (c *Connector) explain(err error) error {
 	}
 	return err
 }
+
+func isFull(err error) bool { return disk.IsFull(err) || sqldb.IsFull(err) }
 
 const recoveryAdvice = "put back a backup, or make an older version active with Restore"
 
