@@ -25,13 +25,14 @@ var realDriver = &sqlite3.SQLiteDriver{}
 
 // newMock returns a mock and a function that opens its connection.
 func newMock(t *testing.T) (sqlmock.Sqlmock, func() (driver.Conn, error)) {
-	db, mock, err := sqlmock.NewWithDSN(t.Name(), sqlmock.MonitorPingsOption(true), sqlmock.QueryMatcherOption(sqlmock.QueryMatcherEqual))
+	dsn := t.TempDir() // only as a name that no other test has
+	db, mock, err := sqlmock.NewWithDSN(dsn, sqlmock.MonitorPingsOption(true), sqlmock.QueryMatcherOption(sqlmock.QueryMatcherEqual))
 	Must(t, err)
 	t.Cleanup(func() {
 		Must(t, mock.ExpectationsWereMet())
 		_ = db.Close()
 	})
-	return mock, func() (driver.Conn, error) { return db.Driver().Open(t.Name()) }
+	return mock, func() (driver.Conn, error) { return db.Driver().Open(dsn) }
 }
 
 func TestCallsAndErrorsPassThrough(t *testing.T) {

@@ -68,6 +68,14 @@ type flight struct {
 // awaitLease returns once the connector has a lease, starting a flight for one
 // or joining the flight under way.
 func (c *Connector) awaitLease(ctx context.Context) error {
+	if c.memory == nil && c.currentLease() == nil {
+		// Most starts need one look and no wait, which is not worth a goroutine.
+		noWait, cancel := context.WithCancel(ctx)
+		cancel()
+		if _, _, err := c.look(noWait, goal{connect: true}, c.dsn.ReadOnly); err != nil && !errors.Is(err, context.Canceled) {
+			return err
+		}
+	}
 	for {
 		c.mu.Lock()
 		if c.lease != nil {

@@ -24,6 +24,9 @@ func (c *Connector) retry(ctx context.Context, deadline time.Time, try func() (b
 		if done, err := try(); done || err != nil {
 			return err
 		}
+		if err := ctx.Err(); err != nil {
+			return err
+		}
 		now := time.Now()
 		if !deadline.IsZero() && now.After(deadline) {
 			return errInUse

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"regexp"
+	"strings"
 	"testing/fstest"
 
 	"github.com/sqlrel/sqlrel"
@@ -62,19 +64,37 @@ func gooseFolder(scripts ...string) fstest.MapFS {
 // migrations returns the history to measure with, for goose and sqlrel and for
 // golang-migrate.
 func migrations() (forGoose, forMigrate fstest.MapFS) {
-	forGoose, forMigrate = gooseFolder(generate(60)...), fstest.MapFS{}
+	const n = 60
+	scripts := generate(n)
 	if *history != "" {
-		forGoose = fstest.MapFS{}
-		dir := os.DirFS(*history)
-		for _, name := range must(fs.Glob(dir, "*.sql")) {
-			forGoose[name] = &fstest.MapFile{Data: must(fs.ReadFile(dir, name))}
+		releases := register(os.DirFS(*history)).Releases()
+		scripts = nil
+		for _, r := range releases[:min(n, len(releases))] {
+			scripts = append(scripts, asGoose(r.MigrationSQL))
 		}
 	}
-	for i, r := range register(forGoose).Releases() {
-		forMigrate[fmt.Sprintf("%d_step.up.sql", i+1)] = &fstest.MapFile{Data: []byte(r.MigrationSQL)}
+	forMigrate = fstest.MapFS{}
+	for i, script := range scripts {
+		forMigrate[fmt.Sprintf("%d_step.up.sql", i+1)] = &fstest.MapFile{Data: []byte(script)}
 	}
-	return forGoose, forMigrate
+	return gooseFolder(scripts...), forMigrate
 }
+
+// asGoose makes any tool's script one that goose runs as a whole.
+func asGoose(script string) string {
+	block := "-- +goose StatementBegin\n" + strings.ReplaceAll(script, "+goose", "") + "\n;\n-- +goose StatementEnd"
+	if beginsItself(script) {
+		return "-- +goose NO TRANSACTION\n" + block
+	}
+	return block
+}
+
+// beginsItself reports whether a script cannot run inside its runner's transaction.
+func beginsItself(script string) bool {
+	return strings.HasPrefix(firstControl.FindString(script), "BEGIN")
+}
+
+var firstControl = regexp.MustCompile(`(?m)^(BEGIN( \w+)?|COMMIT( \w+)?);`)
 
 func register(files fs.FS) *sqlrel.Registry {
 	registry := new(sqlrel.Registry)

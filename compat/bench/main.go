@@ -20,7 +20,7 @@ var (
 	only     = flag.String("only", "", "run only the groups that match this `pattern`: query, open, install, script, large, clone")
 	workRoot = flag.String("dir", os.TempDir(), "work in this `directory`, which should be on a real disk")
 	cloneDir = flag.String("clone-dir", "", "a `directory` on a file system that clones, for the group clone")
-	history  = flag.String("history", "", "use this `folder` of goose migrations, not the generated history")
+	history  = flag.String("history", "", "use the first 60 releases in this `folder`, not the generated history")
 	scale    = flag.Bool("scale", false, "measure scale instead; needs 16 GB of disk")
 	smoke    = flag.Bool("smoke", false, "do everything once on tiny data, to see that it works")
 	child    = flag.String("child", "", "for -scale's own use")

@@ -3,7 +3,6 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"database/sql"
 	"errors"
@@ -49,7 +48,7 @@ func startGoose(dsn string, files fs.FS) { queryAndClose(gooseUp(dsn, files)) }
 func startMigrate(dsn string, files fstest.MapFS) {
 	var config migratesqlite.Config
 	for _, file := range files {
-		config.NoTxWrap = config.NoTxWrap || bytes.Contains(file.Data, []byte("\nCOMMIT;"))
+		config.NoTxWrap = config.NoTxWrap || beginsItself(string(file.Data))
 	}
 	db := plain(dsn)
 	m := must(migrate.NewWithInstance("iofs", must(iofs.New(files, ".")), "sqlite3", must(migratesqlite.WithInstance(db, &config))))
