@@ -16,8 +16,15 @@ func createClone(path string, src *os.File) (dst *os.File, cloned bool, err erro
 
 // startWriteback lets the disk work while the copy goes on. It is a hint: the
 // sync that follows is what counts.
+//
+// Past its first part, a large copy also leaves the page cache once it has been
+// written, so that it does not push everything else out.
 func startWriteback(f *os.File, offset, n int64) {
+	const cached, lag = 512 << 20, 8 * chunkSize
 	_ = unix.SyncFileRange(int(f.Fd()), offset, n, unix.SYNC_FILE_RANGE_WRITE)
+	if offset-lag >= cached {
+		_ = unix.Fadvise(int(f.Fd()), cached, offset-lag-cached+1, unix.FADV_DONTNEED)
+	}
 }
 
 // IsMountPoint reports whether something is known to be mounted at path.
