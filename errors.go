@@ -96,6 +96,8 @@ func (c *Connector) explain(err error) error {
 	case errors.As(err, &inRelease):
 	case sqldb.IsBusy(err):
 		err = fault.Errorf(ErrInUse, "%w\nanother connection holds a lock; try again when it has finished", err)
+	case disk.IsReadOnly(err):
+		err = fmt.Errorf("%w\nrun this as a user who may write there, on a file system that can be written", err)
 	case sqldb.Says(err, "readonly database") || sqldb.Says(err, "unable to open database file"):
 		err = fmt.Errorf("%w\ncheck the permissions; on read-only media, a database in WAL mode needs a file: DSN with immutable=1", err)
 	}

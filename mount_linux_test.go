@@ -152,7 +152,7 @@ func TestReadOnlyMount(t *testing.T) {
 	Must(t, errors.Join(ping(journal, "", notes[0]), ping(journal, "?mode=ro", notes[0]), ping(wal, "?immutable=1", notes[0])))
 	WantErr(t, ping(wal, "?mode=ro", notes[0]), nil, "immutable=1")
 	WantErr(t, ping(journal, "?mode=ro", notes...), sqlrel.ErrPending)
-	WantErr(t, ping(journal, "", notes...), syscall.EROFS)
+	WantErr(t, ping(journal, "", notes...), syscall.EROFS, "may write there")
 }
 
 func TestMountedFileIsNotAdopted(t *testing.T) {
