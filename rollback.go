@@ -109,6 +109,7 @@ func (c *Connector) goBack(ctx context.Context, name string, allow func(h histor
 			if err != nil {
 				return err
 			}
+			defer src.close()
 			return c.rewrite(ctx, st, h, in, src)
 		})
 	})

@@ -214,3 +214,17 @@ func TestStaleWALIsNotReplayedOverARetry(t *testing.T) {
 	Must(t, errors.Join(c.Rollback(t.Context(), "1.0.0"), c.DevRelease(t.Context(), set("fresh"))))
 	WantRows(t, db, `SELECT v FROM flag`, "fresh")
 }
+
+func TestFailedRestoreLetsGoOfTheFile(t *testing.T) {
+	a := newApp(t)
+	Must(t, a.start("", notes...))
+	other := Plain(t, a.status().Path+"?_journal_mode=WAL&_busy_timeout=0")
+	WantRows(t, other, `SELECT count(*) FROM notes`, "0")
+	cfg := a.config()
+	cfg.Progress = func(sqlrel.Progress) { // while it waits, so that staging then fails
+		writeFile(t, a.in(".staging"), "in the way")
+		Must(t, other.Close())
+	}
+	WantErr(t, a.connector("?rel_lock_timeout=1m", cfg).Restore(t.Context(), "1.0.0"), nil, ".staging")
+	Must(t, a.start("", notes...))
+}

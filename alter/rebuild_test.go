@@ -158,6 +158,7 @@ func TestRebuildRefuses(t *testing.T) {
 		{`CREATE TRIGGER g AFTER DELETE ON vote BEGIN SELECT old.b; END`, onlyA, nil, sqlrel.ErrUnsafe, "trigger g"},
 		{`CREATE TABLE o (b); CREATE TRIGGER g AFTER INSERT ON o BEGIN UPDATE o SET b = (SELECT b FROM vote); END`, onlyA, nil, sqlrel.ErrUnsafe, "trigger g"},
 		{`CREATE TABLE o (b); CREATE TRIGGER g AFTER UPDATE ON o BEGIN INSERT INTO vote VALUES (1, 2); END`, `CREATE TABLE vote (a, b, c)`, nil, sqlrel.ErrUnsafe, "trigger g"},
+		{`CREATE TABLE o (b); CREATE TRIGGER h AFTER UPDATE OF b ON o BEGIN UPDATE o SET b = (SELECT b FROM vote); END`, onlyA, nil, sqlrel.ErrUnsafe, "trigger h"},
 		{`CREATE VIRTUAL TABLE f USING fts4(b, content="vote", tokenize porter)`, onlyA, nil, sqlrel.ErrUnsafe, "full-text index f"},
 		{`CREATE TABLE c (v REFERENCES Vote); PRAGMA foreign_keys = ON`, onlyA, nil, sqlrel.ErrUnsafe, "foreign keys on"},
 		{`PRAGMA foreign_keys = ON`, `CREATE TABLE vote (a, b REFERENCES vote)`, nil, sqlrel.ErrUnsafe, "foreign keys on"},

@@ -183,8 +183,8 @@ func (e *editor) checkUnused(ctx context.Context, after *Schema, health map[stri
 // was written for the new schema, and compiles, means something else by a name
 // that cannot silently be a string.
 func (e *editor) mayName(o *Object, compiles bool, after *Schema, t *Table, column string) bool {
-	if sqltext.Tokenize(o.opening).Mentions(column) {
-		return sqltext.SameName(o.On, t.Name)
+	if sqltext.SameName(o.On, t.Name) && sqltext.Tokenize(o.opening).Mentions(column) {
+		return true
 	}
 	was := e.before.object(o.Kind, o.Name)
 	rewritten := compiles && (was == nil || canonicalNames(was.body) != canonicalNames(o.body))
