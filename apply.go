@@ -45,7 +45,7 @@ func (d *draft) apply(ctx context.Context, r *release) error {
 // seesConnection reports whether a release could tell that its connection has
 // been written to, through last_insert_rowid(), changes() or total_changes().
 func (r *release) seesConnection() bool {
-	return r.Func != nil || slices.ContainsFunc(slices.Concat(r.scripts, r.seeds), func(text sourceText) bool {
+	return r.Func != nil || slices.ContainsFunc(r.texts(), func(text sourceText) bool {
 		folded := sqltext.Fold(text.sql)
 		return strings.Contains(folded, "last_insert_rowid") || strings.Contains(folded, "changes")
 	})
@@ -138,7 +138,7 @@ type meter struct {
 
 func (d *draft) newMeter(r *release) *meter {
 	m := &meter{reporter: d.report, version: r.Version}
-	for _, text := range slices.Concat(r.scripts, r.seeds) {
+	for _, text := range r.texts() {
 		m.total += len(text.sql)
 	}
 	m.report(0)

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/sqlrel/sqlrel/internal/disk"
 	"github.com/sqlrel/sqlrel/internal/dsn"
 	"github.com/sqlrel/sqlrel/internal/fault"
 	"github.com/sqlrel/sqlrel/internal/sqldb"
@@ -121,7 +122,7 @@ func (t table) read(ctx context.Context, q sqldb.Querier) (history, error) {
 
 // writeMetadata writes a history to a new file. It does not sync.
 func (c *Connector) writeMetadata(ctx context.Context, path string, h history) (err error) {
-	if err := writeNew(path, ""); err != nil {
+	if err := disk.WriteNew(path, ""); err != nil {
 		return err
 	}
 	conn, err := openPrivate(ctx, c.cfg.Driver, c.dsn.Own(path, dsn.ReadWrite))

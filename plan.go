@@ -95,13 +95,12 @@ func (p *plan) install(c catalog, target version) {
 	if c.fresh == nil || target != c.newest() {
 		return
 	}
-	fresh := *c.fresh
-	fresh.Version = target.String()
+	fresh := c.freshRelease()
 	if len(c.releases) == 0 {
-		p.steps[0].run = &fresh
+		p.steps[0].run = fresh
 		return
 	}
-	p.steps = append(p.steps, step{&fresh, stamps(c.releases)})
+	p.steps = append(p.steps, step{fresh, stamps(c.releases)})
 	for _, r := range c.releases {
 		if r.SeedSQL != "" && len(fresh.seeds) == 0 {
 			p.warn("the seed of release %s is skipped in a fresh install, and there is no init SQL to stand in for it", r.Version)

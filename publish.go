@@ -1,7 +1,6 @@
 package sqlrel
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -107,16 +106,7 @@ func (s *staging) addFile(v version) string {
 
 func (s *staging) write(path, text string) error {
 	s.files = append(s.files, path)
-	return writeNew(path, text)
-}
-
-func writeNew(path, text string) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = f.WriteString(text)
-	return cmp.Or(err, f.Close())
+	return disk.WriteNew(path, text)
 }
 
 // commit makes the staged change the truth. It is not yet durable; see secure.

@@ -181,7 +181,7 @@ func (c catalog) with(releases []*release, fresh *release) (catalog, error) {
 		if c.fresh != nil {
 			return c, fault.Errorf(ErrInvalid, "the fresh schema is set twice, by %s and by %s; keep one", c.fresh.origin, fresh.origin)
 		}
-		if err := validateScripts(slices.Concat(fresh.scripts, fresh.seeds)); err != nil {
+		if err := validateScripts(fresh.texts()); err != nil {
 			return c, fault.Errorf(ErrInvalid, "%w", err)
 		}
 		c.fresh = fresh
@@ -226,4 +226,11 @@ func (c catalog) newest() version {
 		return version{}
 	}
 	return c.releases[len(c.releases)-1].version
+}
+
+// freshRelease returns the fresh schema as a release of the newest version.
+func (c catalog) freshRelease() *release {
+	fresh := *c.fresh
+	fresh.Version = c.newest().String()
+	return &fresh
 }

@@ -128,7 +128,7 @@ func (r *release) validate() error {
 			return fmt.Errorf("%q in FormerHashes is not 64 lowercase hex digits; copy the hash from the error that asked for it", hash)
 		}
 	}
-	return validateScripts(slices.Concat(r.scripts, r.seeds))
+	return validateScripts(r.texts())
 }
 
 func validateScripts(texts []sourceText) error {
@@ -143,6 +143,9 @@ func validateScripts(texts []sourceText) error {
 	}
 	return nil
 }
+
+// texts returns all of the release's SQL, in the order in which it runs.
+func (r *release) texts() []sourceText { return slices.Concat(r.scripts, r.seeds) }
 
 // sql returns the release's MigrationSQL or SchemaSQL.
 func (r *release) sql() string { return cmp.Or(r.MigrationSQL, r.SchemaSQL) }

@@ -72,9 +72,10 @@ func (c *Connector) checkSchema(ctx context.Context, src *source) error {
 	if err != nil {
 		return err
 	}
-	replayed, replayErr := c.replayHistory(ctx, src, start, h[1:])
-	if start == nil && h[0].stamped {
-		replayed, replayErr = nil, errors.New("they build on an adopted file, which is no longer kept")
+	var replayed *schema.Schema
+	replayErr := errors.New("they build on an adopted file, which is no longer kept")
+	if start != nil || !h[0].stamped {
+		replayed, replayErr = c.replayHistory(ctx, src, start, h[1:])
 	}
 	fresh, err := c.replayFresh(ctx, src, h)
 	if err := cmp.Or(ctx.Err(), err); err != nil {
@@ -129,9 +130,7 @@ func (c *Connector) replayFresh(ctx context.Context, src *source, h history) (*s
 	if c.planner.fresh == nil || i < 0 || slices.ContainsFunc(h[:i], func(e entry) bool { return e.dev }) {
 		return nil, nil
 	}
-	fresh := *c.planner.fresh
-	fresh.Version = h[i].version.String()
-	s, err := c.replayHistory(ctx, src, &fresh, h[i+1:])
+	s, err := c.replayHistory(ctx, src, c.planner.freshRelease(), h[i+1:])
 	if i < len(h)-1 {
 		return s, nil // a dev version need not be replayable
 	}

@@ -3,6 +3,7 @@
 package disk
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -65,6 +66,16 @@ func copyRange(dst, src *os.File, offset, n int64) error {
 	}
 	_, err := io.CopyN(dst, src, n)
 	return err
+}
+
+// WriteNew writes a new file that only its owner can read. It does not sync.
+func WriteNew(path, text string) error {
+	f, err := create(path)
+	if err != nil {
+		return err
+	}
+	_, err = f.WriteString(text)
+	return cmp.Or(err, f.Close())
 }
 
 func create(path string) (*os.File, error) {

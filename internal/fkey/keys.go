@@ -11,8 +11,6 @@ import (
 	"github.com/sqlrel/sqlrel/internal/sqltext"
 )
 
-var rowidNames = []string{"rowid", "_rowid_", "oid"}
-
 // A database is the tables and foreign keys behind a connection.
 type database struct {
 	q      sqldb.Querier
@@ -111,9 +109,7 @@ func (db *database) resolve(ctx context.Context, k *key) (bool, error) {
 }
 
 func sameColumns(a, b []string) bool {
-	return len(a) == len(b) && !slices.ContainsFunc(a, func(x string) bool {
-		return !slices.ContainsFunc(b, func(y string) bool { return sqltext.SameName(x, y) })
-	})
+	return len(a) == len(b) && !slices.ContainsFunc(a, func(name string) bool { return !sqltext.ContainsName(b, name) })
 }
 
 // referring returns the FROM and WHERE clauses for the child's rows, as c, that

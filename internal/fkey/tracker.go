@@ -213,7 +213,7 @@ func (e *effect) mayHave(c change, t *table, columns []string) bool {
 		return false
 	}
 	return e.change&renamed != 0 || t.generates ||
-		slices.ContainsFunc(slices.Concat(columns, rowidNames), func(name string) bool { return e.columns[sqltext.Fold(name)] })
+		slices.ContainsFunc(slices.Concat(columns, sqltext.RowidNames), func(name string) bool { return e.columns[sqltext.Fold(name)] })
 }
 
 // aliases returns a table's name and all that renames link it to.

@@ -63,7 +63,7 @@ func mustBeName(ts sqltext.Tokens, i int) bool {
 }
 
 func (t *Table) hasName(name string) bool {
-	return t.Column(name) != nil || containsName(rowidNames, name)
+	return t.Column(name) != nil || sqltext.ContainsName(sqltext.RowidNames, name)
 }
 
 // canonical returns the canonical text of one of the schema's objects.

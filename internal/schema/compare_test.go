@@ -90,7 +90,7 @@ func FuzzParse(f *testing.F) {
 			var columns []string
 			for _, c := range table.Columns {
 				flags := map[bool]string{true: "|1", false: "|0"}
-				columns = append(columns, c.Name+flags[c.generated]+flags[containsName(table.primaryKey, c.Name)])
+				columns = append(columns, c.Name+flags[c.generated]+flags[sqltext.ContainsName(table.primaryKey, c.Name)])
 			}
 			WantRows(t, db, `SELECT name, hidden > 0, pk > 0 FROM pragma_table_xinfo(`+sqltext.QuoteString(table.Name)+`)`, strings.Join(columns, ";"))
 		}

@@ -73,10 +73,13 @@ func (c *Change) apply(ctx context.Context, e *editor) error {
 	if err := rest.run(ctx, e.q); err != nil {
 		return err
 	}
-	if err := e.checkDependents(ctx); err != nil {
+	if live, err = Read(ctx, e.q); err != nil {
 		return err
 	}
-	return c.checkArrival(ctx, e.q)
+	if err := e.checkDependents(ctx, live); err != nil {
+		return err
+	}
+	return c.checkArrival(live)
 }
 
 // last returns the schema that was declared last, which may be empty.
@@ -156,7 +159,7 @@ func (c *Change) planRest(e *editor, live *Schema) (Plan, error) {
 			continue
 		}
 		rebuild := &Rebuild{Old: old, New: want, schema: kept, fills: true}
-		steps, ok := alterInPlace(old, want, e.foreignKeys, canDrop, kept)
+		steps, ok := alterInPlace(old, want, e.foreignKeys(), canDrop, kept)
 		if !ok {
 			var err error
 			if steps, err = rebuild.plan(e); err != nil {
@@ -202,7 +205,7 @@ func (c *Change) planDrops(live *Schema) (drops Plan, kept *Schema, restore Plan
 		}
 	}
 	kept.Objects = slices.DeleteFunc(kept.Objects, func(o *Object) bool {
-		goesAlong := o.Kind != KindView && containsName(gone, o.On)
+		goesAlong := o.Kind != KindView && sqltext.ContainsName(gone, o.On)
 		if goesAlong && live.Table(o.On) == nil && c.Want.object(KindView, o.On) != nil && c.Want.object(o.Kind, o.Name) == nil {
 			restore = append(restore, Step{SQL: o.SQL, table: o.String()})
 		}
@@ -246,17 +249,13 @@ func alterInPlace(old, want *Table, foreignKeys, canDrop bool, kept *Schema) (Pl
 // standsAlone reports whether a column is no key, does not hide the rowid, and
 // is computed from, or checked against, none of the others that come or go with it.
 func (t *Table) standsAlone(c *Column, others []*Column) bool {
-	return !containsName(rowidNames, c.Name) &&
+	return !sqltext.ContainsName(sqltext.RowidNames, c.Name) &&
 		!slices.ContainsFunc(t.constraints, func(k constraint) bool { return k.key && k.column == c }) &&
 		!slices.ContainsFunc(others, func(other *Column) bool { return other != c && c.expression.Mentions(other.Name) })
 }
 
 // checkArrival fails unless all that was declared is now there, as declared.
-func (c *Change) checkArrival(ctx context.Context, q sqldb.Querier) error {
-	live, err := Read(ctx, q)
-	if err != nil {
-		return err
-	}
+func (c *Change) checkArrival(live *Schema) error {
 	off, _ := Compare(live, c.Want).Split(func(d Difference) bool {
 		return d.Missing || d.Kind == KindColumn || d.Kind == KindConstraint
 	})

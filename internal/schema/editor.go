@@ -17,13 +17,12 @@ import (
 // the change has broken. SQLite itself notices only when a view or trigger is
 // next used, or never.
 type editor struct {
-	q           sqldb.Querier
-	before      *Schema
-	tables      []*Table         // those of before, and the same after any renaming of columns
-	health      map[string]error // of each view, trigger and full-text index
-	foreignKeys bool
-	analyzed    bool            // there is a sqlite_stat1
-	pragmas     map[string]bool // that plans switch on for a while
+	q        sqldb.Querier
+	before   *Schema
+	tables   []*Table         // those of before, and the same after any renaming of columns
+	health   map[string]error // of each view, trigger and full-text index
+	analyzed bool             // there is a sqlite_stat1
+	pragmas  map[string]bool  // as they were, since plans switch some on for a while
 }
 
 func newEditor(ctx context.Context, q sqldb.Querier, before *Schema) (*editor, error) {
@@ -36,10 +35,11 @@ func newEditor(ctx context.Context, q sqldb.Querier, before *Schema) (*editor, e
 		e.pragmas[name] = on
 	}
 	var err error
-	e.foreignKeys = e.pragmas["foreign_keys"]
 	e.analyzed, err = sqldb.Value[bool](ctx, q, "SELECT EXISTS (SELECT 1 FROM main.sqlite_master WHERE name = 'sqlite_stat1')")
 	return e, err
 }
+
+func (e *editor) foreignKeys() bool { return e.pragmas["foreign_keys"] }
 
 // with returns plan with a pragma switched on around it.
 func (e *editor) with(pragma string, plan Plan) Plan {
@@ -68,12 +68,8 @@ func (e *editor) atomically(ctx context.Context, fn func() error) error {
 }
 
 // checkDependents fails if the change has broken something that worked, or left
-// something naming a column that is gone.
-func (e *editor) checkDependents(ctx context.Context) error {
-	after, err := Read(ctx, e.q)
-	if err != nil {
-		return err
-	}
+// something naming a column that is gone. after is the schema as it is now.
+func (e *editor) checkDependents(ctx context.Context, after *Schema) error {
 	health := after.health(ctx, e.q)
 	var changed []string
 	for _, old := range e.tables {
@@ -166,7 +162,7 @@ func (e *editor) checkUnused(ctx context.Context, after *Schema, health map[stri
 			users = append(users, o.String())
 		}
 	}
-	if len(users) > 0 && !containsName(rowidNames, column) { // which SQLite will not rename
+	if len(users) > 0 && !sqltext.ContainsName(sqltext.RowidNames, column) { // which SQLite will not rename
 		confirmed, err := e.probe(ctx, t, column)
 		if err != nil {
 			return fmt.Errorf("table %s: looking for uses of column %s: %w", t.Name, column, err)

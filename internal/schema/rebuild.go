@@ -189,7 +189,11 @@ func (r *Rebuild) Run(ctx context.Context, q sqldb.Querier) error {
 		if err := plan.run(ctx, q); err != nil {
 			return err
 		}
-		if err := e.checkDependents(ctx); err != nil {
+		after, err := Read(ctx, q)
+		if err != nil {
+			return err
+		}
+		if err := e.checkDependents(ctx, after); err != nil {
 			return err
 		}
 		return r.schema.refills(r.Old, r.New, r.changed()).run(ctx, q)
@@ -214,7 +218,7 @@ func (r *Rebuild) checkSpelling() error {
 
 func (r *Rebuild) plan(e *editor) (Plan, error) {
 	name, scratch := r.New.Name, qualified(Scratch)
-	if child := find(r.schema.Tables, func(t *Table) bool { return containsName(t.parents, name) }); e.foreignKeys && (child != nil || containsName(r.New.parents, name)) {
+	if child := find(r.schema.Tables, func(t *Table) bool { return sqltext.ContainsName(t.parents, name) }); e.foreignKeys() && (child != nil || sqltext.ContainsName(r.New.parents, name)) {
 		return nil, fault.Errorf(fault.ErrUnsafe, "table %s cannot be rebuilt with foreign keys on, since dropping it would act on the rows that refer to it; use a release without ForeignKeys", name)
 	}
 	plan := r.checks()

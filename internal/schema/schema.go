@@ -131,14 +131,10 @@ func (s *Schema) keepTheUsers(shadows []string) {
 	}
 	for _, t := range slices.Clone(s.Tables) {
 		name := sqltext.Fold(t.Name)
-		if strings.HasPrefix(name, "sqlite_") || name == "_sqlrel" || containsName(shadows, name) && !containsName(indexed, name) {
+		if strings.HasPrefix(name, "sqlite_") || name == "_sqlrel" || sqltext.ContainsName(shadows, name) && !sqltext.ContainsName(indexed, name) {
 			s.Remove(name)
 		}
 	}
-}
-
-func containsName(names []string, name string) bool {
-	return slices.ContainsFunc(names, func(n string) bool { return sqltext.SameName(n, name) })
 }
 
 // Remove takes a table out of the schema, with its indexes and triggers.

@@ -86,11 +86,9 @@ func (t *Table) constraintTexts(except []*Column) []string {
 	return slices.Compact(texts)
 }
 
-var rowidNames = []string{"rowid", "_rowid_", "oid"}
-
 // rowid returns a name for the rowid that no column hides, or "".
 func (t *Table) rowid() string {
-	for _, name := range rowidNames {
+	for _, name := range sqltext.RowidNames {
 		if !t.withoutRowid && t.Column(name) == nil {
 			return name
 		}

@@ -64,7 +64,9 @@ func (s *Schema) refills(old, now *Table, changed []string) Plan {
 		case s.Table(v.content) == nil: // a view, which may give the columns other names
 			stale = slices.ContainsFunc(changed, old.hasName)
 		default:
-			stale = slices.ContainsFunc(changed, func(name string) bool { return containsName(v.columns, name) || sqltext.SameName(v.rowid, name) })
+			stale = slices.ContainsFunc(changed, func(name string) bool {
+				return sqltext.ContainsName(v.columns, name) || sqltext.SameName(v.rowid, name)
+			})
 		}
 		if stale {
 			plan = append(plan, t.refill())

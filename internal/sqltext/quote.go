@@ -1,6 +1,9 @@
 package sqltext
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
 // Quote returns name as a quoted identifier. In an expression, qualify it or
 // use QuoteStrict: SQLite reads an unknown "name" as a string.
@@ -49,3 +52,11 @@ func lower(c byte) byte {
 	}
 	return c
 }
+
+// ContainsName reports whether SQLite would find name among names.
+func ContainsName(names []string, name string) bool {
+	return slices.ContainsFunc(names, func(n string) bool { return SameName(n, name) })
+}
+
+// RowidNames are the names of a table's rowid, where no column has taken them.
+var RowidNames = []string{"rowid", "_rowid_", "oid"}
